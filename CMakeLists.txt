@@ -1,0 +1,25 @@
+cmake_minimum_required(VERSION 3.21...4.1)
+project(fractile VERSION 0.1.0 LANGUAGES CXX)
+
+option(FRACTILE_PYTHON "Build the Python module" OFF)
+option(FRACTILE_TESTS "Build the C++ tests" OFF)
+option(FRACTILE_OPENMP "Use OpenMP threads, if the compiler has them" ON)
+option(FRACTILE_WERROR "Treat warnings as errors" OFF)
+set(FRACTILE_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+
+include(GNUInstallDirs)
+include(cmake/eigen.cmake)
+include(cmake/flags.cmake)
+add_subdirectory(cpp)
+
+if(FRACTILE_PYTHON)
+  add_subdirectory(cpp/bindings)
+endif()
+if(FRACTILE_TESTS)
+  enable_testing()
+  add_subdirectory(cpp/tests)
+endif()

@@ -1,0 +1,39 @@
+#include "bindings.hpp"
+#include "kernels/dispatch.hpp"
+#include "runtime/parallel.hpp"
+
+namespace fractile::bindings {
+
+Callback interruptible(py::handle progress) {
+    return [progress](const Progress& at) {
+        const py::gil_scoped_acquire gil;
+        if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+        if (!progress.is_none()) progress(at.passes, at.columns_done, at.problems_done);
+        return true;
+    };
+}
+
+}  // namespace fractile::bindings
+
+PYBIND11_MODULE(_core, module) {
+    using namespace fractile;
+    using namespace fractile::bindings;
+    py::register_exception_translator([](std::exception_ptr error) {
+        try {
+            if (error) std::rethrow_exception(std::move(error));
+        } catch (const TooLarge& refusal) {
+            py::set_error(PyExc_MemoryError, refusal.what());
+        }
+    });
+    bind_matrices(module);
+    bind_models(module);
+
+    module.def("instruction_set", [] { return detail::kernels().name; });
+    module.def("use_instruction_set", &detail::use_kernels);
+    module.def("instruction_sets", [] {
+        std::vector<std::string> names;
+        for (const detail::Kernels* set : detail::supported_kernels()) names.emplace_back(set->name);
+        return names;
+    });
+    module.def("default_threads", [] { return detail::allowed_threads(0); });
+}

@@ -1,0 +1,85 @@
+// What the lasso and OMP share: the problem, the options and the result.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <span>
+#include <stdexcept>
+#include <vector>
+
+#include "fractile/matrix.hpp"
+
+namespace fractile {
+
+/// One response and its loss, ρ(r) = sup { u·r − κu²/2 : τ − 1 ≤ u ≤ τ }.
+struct Problem {
+    std::span<const double> y;
+    double quantile = 0.5;  ///< τ
+    double kappa = 0.0;     ///< κ, in the units of y; 0 is the check loss
+    /// Frequencies; empty means all 1. Problems that point to the same weights share the
+    /// statistics of the columns.
+    std::span<const double> weights{};
+    /// Only columns from `first_column` up to, not including, `last_column` (−1: the end) may
+    /// be chosen.
+    Index first_column = 0;
+    Index last_column = -1;
+};
+
+enum class Solver : std::uint8_t { automatic, active_set, interior_point };
+
+/// How far a call has come.
+struct Progress {
+    Index passes = 0;        ///< passes over X begun
+    Index columns_done = 0;  ///< in the current pass
+    Index problems_done = 0;
+};
+
+/// Called about twenty times a second, on the calling thread. Return false to cancel.
+using Callback = std::function<bool(const Progress&)>;
+
+/// Thrown by a call whose callback returned false.
+class Cancelled : public std::runtime_error {
+public:
+    Cancelled() : std::runtime_error("cancelled by the callback") {}
+};
+
+/// Thrown, before allocating, by a step that needs more memory than the machine has.
+class TooLarge : public std::runtime_error {
+public:
+    using std::runtime_error::runtime_error;
+};
+
+struct Options {
+    bool fit_intercept = true;
+    bool standardize = true;
+    Solver solver = Solver::automatic;
+    double tol = 1e-9;         ///< on the gap, relative to a robust loss of the empty model
+    Index max_iter = 1000000;  ///< pivots, Newton steps and interior-point iterations, per fit
+    int threads = 0;           ///< 0: what OpenMP and the container allow
+    bool duals = true;         ///< false leaves `Fit::dual` and `Fit::outliers` empty
+    /// Further unpenalised columns, one after another, that are in every model.
+    std::span<const double> covariates{};
+    Callback callback{};
+};
+
+enum class Status : std::uint8_t {
+    optimal,          ///< the gap is within the tolerance and the dual is feasible
+    iteration_limit,  ///< `max_iter` came first
+    inaccurate,       ///< rounding errors kept the certificate from passing
+};
+
+/// A model in the caller's units, with its certificate.
+struct Fit {
+    std::vector<Index> support;        ///< columns with a nonzero coefficient, ascending
+    std::vector<double> coefficients;  ///< one for each of `support`
+    std::vector<double> covariate_coefficients;
+    double intercept = 0.0;
+    double objective = 0.0;
+    double gap = 0.0;
+    std::vector<double> dual;           ///< u, for each row; 0 where the weight is 0
+    std::vector<std::int8_t> outliers;  ///< −1, 0 or 1 for each row; 0 where the weight is 0
+    Status status = Status::optimal;
+    Index iterations = 0;
+};
+
+}  // namespace fractile

@@ -1,0 +1,226 @@
+// Kernels of the low-precision filter: bytes and 2-bit calls. Included by kernels.cpp only.
+#pragma once
+
+#include "kernels/simd.hpp"
+
+namespace fractile::detail {
+namespace {
+
+Index encode(const double* x, Index rows, double low, double inverse_step, std::uint8_t* out) {
+    Index i = 0;
+#ifdef __AVX2__
+    const auto four = [&](Index at) {
+        return _mm256_cvtpd_epi32((_mm256_loadu_pd(x + at) - low) * inverse_step);
+    };
+    const auto sixteen = [&](Index at) {
+        store(out + at, _mm_packus_epi16(_mm_packs_epi32(four(at), four(at + 4)),
+                                         _mm_packs_epi32(four(at + 8), four(at + 12))));
+    };
+    for (; i + 16 <= rows; i += 16) {
+        __builtin_prefetch(x + i + rows, 0, 2);  // the next column
+        __builtin_prefetch(x + i + rows + 8, 0, 2);
+        sixteen(i);
+    }
+    if (i > 0 && i < rows) {
+        sixteen(rows - 16);
+        i = rows;
+    }
+#endif
+    for (; i < rows; ++i) {
+        const double above_half = (x[i] - low) * inverse_step + 0.5;
+        out[i] = static_cast<std::uint8_t>(static_cast<int>(above_half));
+    }
+    int total = 0;
+    for (i = 0; i < rows; i += kCodeGroup) {
+#ifdef __AVX2__
+        const __m128i zero = _mm_setzero_si128();
+        const __m128i sums = _mm_sad_epu8(load_as<__m128i>(out + i), zero) +
+                             _mm_sad_epu8(load_as<__m128i>(out + i + 16), zero);
+        total += static_cast<int>(sums[0] + sums[1]);
+#else
+        for (Index k = 0; k < kCodeGroup; ++k) total += out[i + k];
+#endif
+    }
+    return total;
+}
+
+#ifdef __AVX2__
+
+inline __m256i widen(__m256i pairs) { return _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)); }
+
+/// Adds up the 32-bit lanes of each of `Count` (1 or 4) vectors.
+template <Index Count>
+inline void add_totals(const __m256i* sums, float* out) {
+    __m128i s[4] = {};
+#pragma GCC unroll 4
+    for (Index j = 0; j < Count; ++j) {
+        s[j] = _mm_add_epi32(_mm256_castsi256_si128(sums[j]), _mm256_extracti128_si256(sums[j], 1));
+    }
+    const __m128i a = _mm_add_epi32(_mm_unpacklo_epi32(s[0], s[1]), _mm_unpackhi_epi32(s[0], s[1]));
+    const __m128i b = _mm_add_epi32(_mm_unpacklo_epi32(s[2], s[3]), _mm_unpackhi_epi32(s[2], s[3]));
+    const __m128 totals =
+        _mm_cvtepi32_ps(_mm_add_epi32(_mm_unpacklo_epi64(a, b), _mm_unpackhi_epi64(a, b)));
+    if constexpr (Count == 4) {
+        store(out, totals);
+    } else {
+        out[0] = totals[0];
+    }
+}
+
+template <Index Count>
+inline void code_group(const std::uint8_t* codes, Index stride, const std::int8_t* q, float* out) {
+    __m256i sums[Count] = {};
+    for (Index i = 0; i < stride; i += kCodeGroup) {
+        const auto factors = load_as<__m256i>(q + i);
+        __builtin_prefetch(codes + Count * (stride + i));
+        __builtin_prefetch(codes + Count * (stride + i) + 64);
+#pragma GCC unroll 4
+        for (Index j = 0; j < Count; ++j) {
+            const auto bytes = load_as<__m256i>(codes + j * stride + i);
+            sums[j] = _mm256_add_epi32(sums[j], widen(_mm256_maddubs_epi16(bytes, factors)));
+        }
+    }
+    add_totals<Count>(sums, out);
+}
+
+void code_products(const std::uint8_t* codes, Index stride, Index count, const std::int8_t* q,
+                   float* out) {
+    Index j = 0;
+    for (; j + 4 <= count; j += 4) code_group<4>(codes + j * stride, stride, q, out + j);
+    for (; j < count; ++j) code_group<1>(codes + j * stride, stride, q, out + j);
+}
+
+/// `first` and `second` map half a byte to the value of its first and second call.
+template <Index Count>
+inline void packed_group(const std::uint8_t* packed, Index bytes, __m256i first, __m256i second,
+                         const std::int8_t* planes, float* out) {
+    constexpr Index kFlush = 32 * kCodeGroup;  // 32 groups of 8 products of 2·63 fit in 16 bits
+    const Index plane = (bytes + kCodeGroup - 1) / kCodeGroup * kCodeGroup;
+    const __m256i nibble = _mm256_set1_epi8(15);
+    __m256i sums[Count] = {};
+    for (Index start = 0; start < bytes; start += kFlush) {
+        __m256i narrow[Count] = {};
+        for (Index i = start; i < least(bytes, start + kFlush); i += kCodeGroup) {
+            __builtin_prefetch(packed + Count * (bytes + i) + 1024);
+            __builtin_prefetch(packed + Count * (bytes + i) + 1088);
+            const auto term = [&](__m256i values, __m256i half, Index call) {
+                return _mm256_maddubs_epi16(_mm256_shuffle_epi8(values, half),
+                                            load_as<__m256i>(planes + call * plane + i));
+            };
+#pragma GCC unroll 4
+            for (Index j = 0; j < Count; ++j) {
+                const auto calls = load_as<__m256i>(packed + j * bytes + i);
+                const __m256i low = calls & nibble, high = _mm256_srli_epi16(calls, 4) & nibble;
+                const __m256i a = _mm256_add_epi16(term(first, low, 0), term(second, low, 1));
+                const __m256i b = _mm256_add_epi16(term(first, high, 2), term(second, high, 3));
+                narrow[j] = _mm256_add_epi16(narrow[j], _mm256_add_epi16(a, b));
+            }
+        }
+#pragma GCC unroll 4
+        for (Index j = 0; j < Count; ++j) sums[j] = _mm256_add_epi32(sums[j], widen(narrow[j]));
+    }
+    add_totals<Count>(sums, out);
+}
+
+void packed_products(const std::uint8_t* packed, Index bytes, Index count,
+                     const std::uint8_t* values, const std::int8_t* planes, float* out) {
+    const __m256i worth = _mm256_set1_epi32(load_as<int>(values));
+    const __m256i second = _mm256_shuffle_epi8(
+        worth, _mm256_setr_epi32(0, 0x01010101, 0x02020202, 0x03030303, 0, 0x01010101, 0x02020202,
+                                 0x03030303));
+    Index j = 0;
+    for (; j + 4 <= count; j += 4) {
+        packed_group<4>(packed + j * bytes, bytes, worth, second, planes, out + j);
+    }
+    for (; j < count; ++j) packed_group<1>(packed + j * bytes, bytes, worth, second, planes, out + j);
+}
+
+#else
+
+void code_products(const std::uint8_t* codes, Index stride, Index count, const std::int8_t* q,
+                   float* out) {
+    for (Index j = 0; j < count; ++j, codes += stride) {
+        int total = 0;
+        for (Index i = 0; i < stride; ++i) total += codes[i] * q[i];
+        out[j] = static_cast<float>(total);
+    }
+}
+
+void packed_products(const std::uint8_t* packed, Index bytes, Index count,
+                     const std::uint8_t* values, const std::int8_t* planes, float* out) {
+    const Index plane = (bytes + kCodeGroup - 1) / kCodeGroup * kCodeGroup;
+    const std::uint8_t v0 = values[0], v1 = values[1], v2 = values[2], v3 = values[3];
+    for (Index j = 0; j < count; ++j, packed += bytes) {
+        int total = 0;
+        for (Index call = 0; call < 4; ++call) {
+            for (Index i = 0; i < bytes; ++i) {
+                const auto code = static_cast<std::uint8_t>((packed[i] >> (2 * call)) & 3);
+                const std::uint8_t even = code == 0 ? v0 : v2, odd = code == 1 ? v1 : v3;
+                total += ((code & 1) != 0 ? odd : even) * planes[call * plane + i];
+            }
+        }
+        out[j] = static_cast<float>(total);
+    }
+}
+
+#endif
+
+void table_products(const std::uint8_t* packed, Index bytes, Index count, const std::int16_t* table,
+                    float* out) {
+    constexpr Index kShorts = 2 * kFloatLanes, kParts = kTableVectors / kShorts;
+    constexpr Index kFlush = 64;  // 64 bytes of 4 products of 2·63 fit in 16 bits
+    constexpr Index kRun = 64;    // columns that use a stretch of the table while it is cached
+    using Shorts = std::int16_t __attribute__((vector_size(2 * kShorts)));
+    alignas(64) std::int16_t partial[kRun][kTableVectors];
+    for (Index first = 0; first < count; first += kRun) {
+        const Index run = least(kRun, count - first);
+        for (Index start = 0; start < bytes; start += kFlush) {
+            const Index stop = least(bytes, start + kFlush);
+            for (Index j = 0; j < run; ++j) {
+                const std::uint8_t* calls = packed + (first + j) * bytes;
+                const std::int16_t* entries = table + start * kTableEntries * kTableVectors;
+                Shorts sums[kParts] = {};
+#pragma GCC unroll 4
+                for (Index i = start; i < stop; ++i, entries += kTableEntries * kTableVectors) {
+                    const std::int16_t* entry = entries + calls[i] * kTableVectors;
+#pragma GCC unroll 4
+                    for (Index k = 0; k < kParts; ++k) sums[k] += load_as<Shorts>(entry + k * kShorts);
+                }
+#pragma GCC unroll 4
+                for (Index k = 0; k < kParts; ++k) store(partial[j] + k * kShorts, sums[k]);
+            }
+            for (Index v = 0; v < kTableVectors; ++v) {
+                float* to = out + v * count + first;
+                for (Index j = 0; j < run; ++j) {
+                    to[j] = (start > 0 ? to[j] : 0.0F) + static_cast<float>(partial[j][v]);
+                }
+            }
+        }
+    }
+}
+
+template <class V>
+inline V score_bound(const float* products, const FilterColumns& c, const FilterVector& v, Index j) {
+    const auto at = [j](const float* values) { return load_as<V>(values + j); };
+    const V estimate =
+        at(c.step) * (at(products) - at(c.mean) * v.code_sum) * v.step + at(c.drift) * v.sum;
+    return greatest(estimate, -estimate) + at(c.error) + at(c.norm) * v.error;
+}
+
+// A bound that overflowed to NaN is not below the cut, so its column survives.
+Index survivors(const float* products, const FilterColumns* columns, const FilterVector* vector,
+                float cut, Index count, Index* out) {
+    const FilterColumns c = *columns;
+    const FilterVector v = *vector;
+    Index found = 0, j = 0;
+    for (; j + kFloatLanes <= count; j += kFloatLanes) {
+        append_bits(bits(~(score_bound<Floats>(products, c, v, j) < cut)), j, out, found);
+    }
+    for (; j < count; ++j) {
+        if (!(score_bound<float>(products, c, v, j) < cut)) out[found++] = j;
+    }
+    return found;
+}
+
+}  // namespace
+}  // namespace fractile::detail

@@ -1,0 +1,172 @@
+#include "kernels/gram.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "kernels/dispatch.hpp"
+#include "runtime/buffer.hpp"
+#include "runtime/parallel.hpp"
+
+namespace fractile::detail {
+namespace {
+
+constexpr Index kPanel = 48;   // columns that stay in the second-level cache
+constexpr Index kDepth = 512;  // values of a column packed at a time
+
+double work_of(Index a, Index b, Index c) {
+    return static_cast<double>(a) * static_cast<double>(b) * static_cast<double>(c);
+}
+
+/// Solves for rows [first, last) of column x of the factor, given that the rows above `first`
+/// have been subtracted already.
+void forward_substitute(Columns u, Index first, Index last, double* x) {
+    for (Index i = first; i < last; ++i) {
+        x[i] = (x[i] - dot(u[i] + first, x + first, i - first)) / u[i][i];
+    }
+}
+
+/// The same for `count` columns from `column` on, four rows at a time.
+void forward_substitute(Columns u, Index first, Index last, Index column, Index count) {
+    for (Index top = first; top < last; top += 4) {
+        const Index bottom = std::min(top + 4, last);
+        kernels().products(u[top] + first, u.stride, bottom - top, u[column] + first, u.stride,
+                           count, top - first, -1.0, u[column] + top, u.stride);
+        for (Index i = top; i < bottom; ++i) {
+            const double inverse = 1 / u[i][i];
+            for (Index j = column; j < column + count; ++j) {
+                double value = u[j][i];
+                for (Index k = top; k < i; ++k) value -= u[i][k] * u[j][k];
+                u[j][i] = value * inverse;
+            }
+        }
+    }
+}
+
+bool set_pivot(double& entry, double remainder, double diagonal, double floor) {
+    const double smallest = floor * (diagonal > 0 ? diagonal : 1.0);
+    // A negative remainder is rounding error, and shows how large the errors in its row are.
+    entry = std::sqrt(std::max(smallest, std::abs(remainder)));
+    return remainder > smallest;
+}
+
+/// Factors the diagonal block [first, last), a few columns at a time.
+void factor_block(Columns u, Index first, Index last, const double* diagonal, double floor) {
+    constexpr Index kStrip = 12;
+    for (Index left = first; left < last; left += kStrip) {
+        const Index right = std::min(left + kStrip, last);
+        forward_substitute(u, first, left, left, right - left);
+        kernels().products(u[left] + first, u.stride, right - left, u[left] + first, u.stride,
+                           right - left, left - first, -1.0, u[left] + left, u.stride);
+        for (Index j = left; j < right; ++j) {
+            double remainder = u[j][j];
+            for (Index i = left; i < j; ++i) {
+                double value = u[j][i];
+                for (Index k = left; k < i; ++k) value -= u[i][k] * u[j][k];
+                u[j][i] = value / u[i][i];
+                remainder -= u[j][i] * u[j][i];
+            }
+            set_pivot(u[j][j], remainder, diagonal[j], floor);
+        }
+    }
+}
+
+}  // namespace
+
+Index padded_stride(Index rows) {
+    const Index stride = round_up(rows, 8);
+    return stride % 64 == 0 ? stride + 8 : stride;
+}
+
+void add_gram(const double* a, Index stride, Index count, Index depth, double factor, Columns c) {
+    constexpr Index kStrip = 12;  // the diagonal is followed in steps of this size
+    const Index panels = (count + kPanel - 1) / kPanel;
+    parallel_for(panels, work_of(count, count, depth) / 8, [&](Index item, int) {
+        const Index first = (panels - 1 - item) * kPanel, last = std::min(count, first + kPanel);
+        kernels().products(a, stride, first, a + first * stride, stride, last - first, depth,
+                           factor, c[first], c.stride);
+        for (Index j = first; j < last; j += kStrip) {
+            const Index width = std::min(kStrip, last - j);
+            kernels().products(a + first * stride, stride, j + width - first, a + j * stride,
+                               stride, width, depth, factor, c[j] + first, c.stride);
+        }
+    });
+}
+
+void add_column_gram(const std::vector<const double*>& a, Index rows, const double* d, Columns c) {
+    const Index count = length(a), stride = padded_stride(std::min(rows, kDepth));
+    const Buffer<double> buffer(stride * count);
+    std::vector<Index> kept;
+    std::vector<double> roots;
+    for (Index next = 0; next < rows;) {
+        kept.clear();
+        roots.clear();
+        for (; next < rows && length(kept) < kDepth; ++next) {
+            if (d[next] == 0) continue;
+            kept.push_back(next);
+            roots.push_back(std::sqrt(d[next]));
+        }
+        const Index used = length(kept), depth = round_up(used, 4);
+        parallel_shares(count, 1, work_of(count, used, 1), [&](Index first, Index last) {
+            for (Index j = first; j < last; ++j) {
+                double* packed = buffer.data() + j * stride;
+                for (Index k = 0; k < used; ++k) packed[k] = a[j][kept[k]] * roots[k];
+                std::fill(packed + used, packed + depth, 0.0);
+            }
+        });
+        add_gram(buffer.data(), stride, count, depth, 1.0, c);
+    }
+}
+
+void add_row_gram(const std::vector<const double*>& a, Index rows, const double* shift,
+                  const double* d, Columns c) {
+    const Index count = length(a), packed_stride = padded_stride(std::min(count, kDepth));
+    const Buffer<double> buffer(packed_stride * rows);
+    for (Index start = 0; start < count; start += kDepth) {
+        const Index depth = std::min(kDepth, count - start);
+        parallel_shares(rows, 8, work_of(rows, depth, 1), [&](Index first, Index last) {
+            for (Index top = first; top < last; top += 256) {
+                for (Index k = 0; k < depth; ++k) {
+                    const double* column = a[start + k];
+                    const double root = std::sqrt(d[start + k]);
+                    const double centre = shift != nullptr ? shift[start + k] : 0.0;
+                    for (Index i = top; i < std::min(last, top + 256); ++i) {
+                        buffer.data()[i * packed_stride + k] = (column[i] - centre) * root;
+                    }
+                }
+            }
+        });
+        add_gram(buffer.data(), packed_stride, rows, depth, 1.0, c);
+    }
+}
+
+bool cholesky_column(Columns u, Index j, double floor) {
+    forward_substitute(u, 0, j, u[j]);
+    return set_pivot(u[j][j], u[j][j] - dot(u[j], u[j], j), u[j][j], floor);
+}
+
+void cholesky(Columns u, Index size, double floor) {
+    constexpr Index kBlock = 192;
+    std::vector<double> diagonal(size);
+    for (Index j = 0; j < size; ++j) diagonal[j] = u[j][j];
+    for (Index first = 0; first < size; first += kBlock) {
+        const Index last = std::min(size, first + kBlock), rest = size - last;
+        factor_block(u, first, last, diagonal.data(), floor);
+        if (rest == 0) break;
+        parallel_for((rest + kPanel - 1) / kPanel, work_of(rest, kBlock, kBlock) / 8,
+                     [&](Index item, int) {
+                         const Index column = last + item * kPanel;
+                         forward_substitute(u, first, last, column, std::min(kPanel, size - column));
+                     });
+        add_gram(u[last] + first, u.stride, rest, last - first, -1.0, {u[last] + last, u.stride});
+    }
+}
+
+void cholesky_solve(Columns u, Index size, double* x) {
+    forward_substitute(u, 0, size, x);
+    for (Index j = size - 1; j >= 0; --j) {
+        x[j] /= u[j][j];
+        add_multiple(-x[j], u[j], j, x);
+    }
+}
+
+}  // namespace fractile::detail

@@ -1,0 +1,32 @@
+// What the first pass learns of each column, under one scaling.
+#pragma once
+
+#include "matrix/blocks.hpp"
+
+namespace fractile::detail {
+
+class ColumnTable {
+public:
+    ColumnTable(const Scaling& scaling, Index rows, bool coded, int threads);
+
+    /// `coding` is null without codes.
+    void record(Index j, const Moments& moments, const Coding* coding, int thread);
+
+    [[nodiscard]] const double* centers(Index j) const { return center_.data() + (j - scaling.first); }
+    [[nodiscard]] double spread(Index j) const { return spread_.data()[j - scaling.first]; }
+    /// What turns ⟨Xⱼ − center, g⟩ into a score; 0 for a column that is never a candidate.
+    [[nodiscard]] double multiplier(Index j) const { return multiplier_.data()[j - scaling.first]; }
+    [[nodiscard]] FilterColumns filter(Index j) const;
+    [[nodiscard]] Shapes shapes() const;
+
+    const Scaling scaling;
+    const Weights weights;
+
+private:
+    Index size_;
+    Buffer<double> center_, spread_, multiplier_;
+    Buffer<float> filter_;
+    std::vector<Shapes> shapes_;  // one for each thread
+};
+
+}  // namespace fractile::detail

@@ -1,0 +1,326 @@
+// Passes over a matrix that this process can read.
+#include <algorithm>
+#include <atomic>
+#include <cmath>
+#include <deque>
+
+#include "kernels/dispatch.hpp"
+#include "matrix/column_table.hpp"
+#include "matrix/shortlist.hpp"
+#include "runtime/parallel.hpp"
+
+namespace fractile::detail {
+namespace {
+
+constexpr Index kFilterRun = 256;  // columns filtered against one value of the cut
+// Rounding a cut to single precision must not raise it.
+constexpr double kCutSlack = 1 - 1e-6;
+
+struct Range {
+    Index first, last;
+    [[nodiscard]] Index count() const { return last - first; }
+    [[nodiscard]] Range within(const Scaling& s) const {
+        return {std::max(first, s.first), std::min(last, s.last)};
+    }
+};
+
+/// What one thread keeps.
+struct Worker {
+    Readers readers;
+    std::vector<Shortlist> lists;
+    Buffer<double> products;
+    Buffer<float> estimates;
+    Buffer<Index> survivors;
+};
+
+class LocalScanner final : public Scanner {
+public:
+    LocalScanner(std::unique_ptr<Blocks> blocks, const ScanOptions& options)
+        : blocks_(std::move(blocks)),
+          rows_(blocks_->matrix().rows()),
+          cols_(blocks_->matrix().cols()),
+          offset_(options.offset),
+          workers_(std::min(threads_for(1e18), blocks_->concurrency())),
+          unweighted_({}, rows_) {}
+
+    void set_scalings(std::span<const Scaling> scalings) override {
+        tables_.clear();
+        for (const Scaling& scaling : scalings) {
+            tables_.emplace_back(scaling, rows_, blocks_->coded(), static_cast<int>(workers_.size()));
+        }
+        measured_ = false;
+    }
+
+    std::vector<Candidates> screen(std::span<const Query> queries) override {
+        std::vector<Quantised> quantised;
+        quantised.reserve(queries.size());
+        for (const Query& query : queries) {
+            if (blocks_->coded()) quantised.emplace_back(query.vector, rows_);
+        }
+        for (Worker& worker : workers_) worker.lists = {queries.begin(), queries.end()};
+        first_bad_ = cols_;
+        pass(needed(queries), !measured_, length(queries), [&](Range block, int thread) {
+            Worker& worker = workers_[thread];
+            if (!measured_ && !measure(block, thread)) return;
+            if (blocks_->coded()) {
+                filter(block, queries, quantised, worker);
+            } else {
+                score(block, queries, worker);
+            }
+        });
+        if (first_bad_ < cols_) refuse(first_bad_);
+        measured_ = true;
+        return merged(queries);
+    }
+
+    Shapes shapes(Index scaling) override { return tables_[scaling].shapes(); }
+
+    void moments(Index scaling, double* center, double* spread) override {
+        const ColumnTable& table = tables_[scaling];
+        for (Index j = table.scaling.first; j < table.scaling.last; ++j) {
+            center[j] = *table.centers(j);
+            spread[j] = table.spread(j);
+        }
+    }
+
+    void correlate(std::span<const double* const> vectors, const double* shift,
+                   Columns out) override {
+        pass({{0, cols_}}, vectors.size() > 1, length(vectors), [&](Range block, int thread) {
+            for (Index v = 0; v < length(vectors); ++v) {
+                workers_[thread].readers.values->correlate(block.first, block.count(),
+                                                           from(shift, block.first), vectors[v],
+                                                           out[v] + block.first);
+            }
+        });
+    }
+
+    // In column order, on one thread, so that the sum does not depend on the number of threads.
+    void multiply(const double* beta, const double* shift, double* out) override {
+        in_order([&](Range block, BlockReader& reader) {
+            reader.multiply(block.first, block.count(), from(shift, block.first),
+                            beta + block.first, out);
+        });
+    }
+
+    void add_row_gram(const double* d, const double* shift, Columns out) override {
+        const Index width = std::min<Index>(cols_, 512);
+        const Buffer<double> values(width * rows_);
+        for (Index first = 0; first < cols_; first += width) {
+            const Index count = std::min(width, cols_ - first);
+            const double* block = blocks_->in_place(first);
+            if (block == nullptr) {
+                blocks_->matrix().read(first, count, values.data());
+                block = values.data();
+            }
+            std::vector<const double*> columns(count);
+            for (Index k = 0; k < count; ++k) columns[k] = block + k * rows_;
+            detail::add_row_gram(columns, rows_, from(shift, first), d + first, out);
+        }
+    }
+
+private:
+    static const double* from(const double* values, Index first) {
+        return values != nullptr ? values + first : nullptr;
+    }
+
+    BlockReader& open(Range block, int thread) {
+        Readers& readers = workers_[thread].readers;
+        if (!readers.values) readers = blocks_->readers();
+        readers.values->open(block.first, block.count());
+        return *readers.values;
+    }
+
+    /// The ranges of columns that the next `screen` must read, in order.
+    [[nodiscard]] std::vector<Range> needed(std::span<const Query> queries) const {
+        std::vector<bool> used(tables_.size(), !measured_);
+        for (const Query& query : queries) used[query.scaling] = true;
+        std::vector<Range> ranges, joined;
+        for (Index s = 0; s < length(tables_); ++s) {
+            if (used[s]) ranges.push_back({tables_[s].scaling.first, tables_[s].scaling.last});
+        }
+        std::sort(ranges.begin(), ranges.end(), [](Range a, Range b) { return a.first < b.first; });
+        for (const Range range : ranges) {
+            if (joined.empty() || range.first > joined.back().last) joined.push_back(range);
+            joined.back().last = std::max(joined.back().last, range.last);
+        }
+        return joined;
+    }
+
+    template <class Body>
+    void pass(const std::vector<Range>& ranges, bool measuring, Index vectors, const Body& body) {
+        const Index width = blocks_->width(measuring);
+        std::vector<Range> blocks;
+        double work = 0;
+        for (const Range range : ranges) {
+            for (Index first = range.first; first < range.last; first += width) {
+                blocks.push_back({first, std::min(first + width, range.last)});
+            }
+            work += static_cast<double>(range.count()) * static_cast<double>(rows_);
+        }
+        work *= static_cast<double>(vectors) * (blocks_->coded() && !measuring ? 0.25 : 1.0);
+        Call* call = current_call();
+        if (call != nullptr) {
+            ++call->passes;
+            call->columns_done = 0;
+        }
+        // One item for each worker, which then takes blocks in turn.
+        std::atomic<Index> next{0};
+        parallel_for(std::min(length(workers_), length(blocks)), work, [&](Index worker, int) {
+            for (Index k = next++; k < length(blocks); k = next++) {
+                checkpoint();
+                open(blocks[k], static_cast<int>(worker));
+                body(blocks[k], static_cast<int>(worker));
+                if (call != nullptr) call->columns_done += blocks[k].count();
+            }
+        });
+    }
+
+    template <class Body>
+    void in_order(const Body& body) {
+        const Index width = blocks_->width(true);
+        for (Index first = 0; first < cols_; first += width) {
+            checkpoint();
+            const Range block{first, std::min(first + width, cols_)};
+            body(block, open(block, 0));
+        }
+    }
+
+    /// Returns false if this block, or one before it, has a column that is not finite.
+    bool measure(Range block, int thread) {
+        if (block.first > first_bad_) return false;
+        const Readers& readers = workers_[thread].readers;
+        std::vector<ColumnTable*> tables;
+        for (ColumnTable& table : tables_) {
+            if (block.within(table.scaling).count() > 0) tables.push_back(&table);
+        }
+        for (Index j = block.first; j < block.last; ++j) {
+            std::optional<Coding> coding;
+            for (ColumnTable* table : tables) {
+                const Scaling& how = table->scaling;
+                if (j < how.first || j >= how.last) continue;
+                const Moments moments =
+                    readers.values->moments(j, table->weights, {how.center, how.shapes});
+                if (!moments.finite) {
+                    Index seen = first_bad_;
+                    while (j < seen && !first_bad_.compare_exchange_weak(seen, j)) {}
+                    return false;
+                }
+                if (readers.codes && !coding) {
+                    const bool same = how.center && how.weights.empty();
+                    coding = readers.codes->encode(
+                        j, same ? moments : readers.values->moments(j, unweighted_, {true, false}));
+                }
+                table->record(j, moments, coding ? &*coding : nullptr, thread);
+            }
+        }
+        return true;
+    }
+
+    [[noreturn]] void refuse(Index column) const {
+        std::vector<double> values(rows_);
+        blocks_->matrix().read(column, 1, values.data());
+        refuse_column(values.data(), rows_, offset_ + column);
+    }
+
+    void score(Range block, std::span<const Query> queries, Worker& worker) const {
+        double* products = worker.products.reserve(block.count());
+        for (Index q = 0; q < length(queries); ++q) {
+            const ColumnTable& table = tables_[queries[q].scaling];
+            const Range part = block.within(table.scaling);
+            if (part.count() <= 0) continue;
+            worker.readers.values->correlate(part.first, part.count(), table.centers(part.first),
+                                             queries[q].vector, products);
+            Shortlist& list = worker.lists[q];
+            for (Index j = part.first; j < part.last; ++j) {
+                const double multiplier = table.multiplier(j);
+                const double score = std::abs(products[j - part.first]) * multiplier;
+                if (score >= list.cut() && multiplier > 0 && list.admits(j)) list.offer(j, score);
+            }
+        }
+    }
+
+    /// Safe screening: bounds every score from the codes, and computes only those that may count.
+    void filter(Range block, std::span<const Query> queries, const std::vector<Quantised>& quantised,
+                Worker& worker) const {
+        float* estimates = worker.estimates.reserve(kFilterRun * kTableVectors);
+        for (Index next = 0; next < length(queries);) {
+            checkpoint();
+            std::vector<Index> group;
+            std::vector<const Quantised*> vectors;
+            Range span{block.last, block.first};
+            for (; next < length(queries) && length(group) < kTableVectors; ++next) {
+                const Range part = block.within(tables_[queries[next].scaling].scaling);
+                if (part.count() <= 0) continue;
+                group.push_back(next);
+                vectors.push_back(&quantised[next]);
+                span = {std::min(span.first, part.first), std::max(span.last, part.last)};
+            }
+            worker.readers.codes->select(vectors);
+            for (Index first = span.first; first < span.last; first += kFilterRun) {
+                const Range run{first, std::min(first + kFilterRun, span.last)};
+                worker.readers.codes->products(run.first, run.count(), estimates);
+                for (Index v = 0; v < length(group); ++v) {
+                    recheck(run, estimates + v * run.count(), queries[group[v]], *vectors[v],
+                            worker.lists[group[v]], worker);
+                }
+            }
+        }
+    }
+
+    void recheck(Range run, const float* estimates, const Query& query, const Quantised& vector,
+                 Shortlist& list, Worker& worker) const {
+        const ColumnTable& table = tables_[query.scaling];
+        const Range part = run.within(table.scaling);
+        if (part.count() <= 0) return;
+        estimates += part.first - run.first;
+        const auto cut = [&] { return static_cast<float>(list.cut() / vector.norm * kCutSlack); };
+        const FilterColumns columns = table.filter(part.first);
+        Index* survivors = worker.survivors.reserve(kFilterRun);
+        const float first_cut = cut();
+        const Index count = kernels().survivors(estimates, &columns, &vector.summary, first_cut,
+                                                part.count(), survivors);
+        for (Index k = 0; k < count; ++k) {
+            const Index j = part.first + survivors[k];
+            if (table.multiplier(j) == 0 || !list.admits(j)) continue;
+            if (const float raised = cut(); raised > first_cut) {
+                const FilterColumns one = table.filter(j);
+                if (kernels().survivors(estimates + survivors[k], &one, &vector.summary, raised, 1,
+                                        survivors + k) == 0) {
+                    continue;
+                }
+            }
+            double product = 0;
+            kernels().correlate(worker.readers.codes->survivor(j), rows_, rows_, 1,
+                                table.centers(j), query.vector, &product);
+            list.offer(j, std::abs(product) * table.multiplier(j));
+        }
+    }
+
+    [[nodiscard]] std::vector<Candidates> merged(std::span<const Query> queries) const {
+        std::vector<Candidates> results(queries.size());
+        for (Index q = 0; q < length(queries); ++q) {
+            for (const Worker& worker : workers_) {
+                const Candidates& found = worker.lists[q].candidates();
+                results[q].insert(results[q].end(), found.begin(), found.end());
+            }
+            keep_best(results[q], queries[q]);
+        }
+        return results;
+    }
+
+    std::unique_ptr<Blocks> blocks_;
+    Index rows_, cols_, offset_;
+    std::vector<Worker> workers_;
+    Weights unweighted_;
+    std::deque<ColumnTable> tables_;
+    bool measured_ = false;
+    std::atomic<Index> first_bad_{0};
+};
+
+}  // namespace
+
+std::unique_ptr<Scanner> local_scanner(std::unique_ptr<Blocks> blocks, const ScanOptions& options) {
+    return std::make_unique<LocalScanner>(std::move(blocks), options);
+}
+
+}  // namespace fractile::detail

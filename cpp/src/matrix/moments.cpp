@@ -1,0 +1,101 @@
+#include "matrix/moments.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+#include <vector>
+
+#include "kernels/dispatch.hpp"
+
+namespace fractile::detail {
+namespace {
+
+// Within these bounds on the variance, fourth powers neither overflow nor vanish.
+constexpr double kSmallestVariance = 1e-120, kLargestVariance = 1e120;
+// A shift further than this from the mean, in variances, loses digits, and the sums are redone.
+constexpr double kFarShift = 100;
+
+/// The moments from sums about `shift`, or nothing if they would not be accurate.
+std::optional<Moments> from_sums(const PowerSums& sums, double shift, double total,
+                                 MomentOptions options) {
+    const double inverse = 1 / total, m = options.center ? sums.first * inverse : 0.0;
+    const double second = sums.second * inverse, variance = second - m * m;
+    if (!(variance > kSmallestVariance && variance < kLargestVariance)) return std::nullopt;
+    if (m * m > kFarShift * variance) return std::nullopt;
+    Moments moments{
+        .center = shift + m, .spread = std::sqrt(variance), .low = sums.low, .high = sums.high};
+    if (options.shape) {
+        const double third = sums.third * inverse, fourth = sums.fourth * inverse;
+        const double scale = 1 / (variance * variance);
+        moments.skewness = (third - m * (3 * second - 2 * m * m)) * scale * moments.spread;
+        moments.kurtosis = (fourth - m * (4 * third - m * (6 * second - 3 * m * m))) * scale;
+    }
+    return moments;
+}
+
+/// For the rare column that is constant, not finite, huge, tiny or far from its shift.
+Moments careful_moments(const double* x, const Weights& w, double shift, MomentOptions options) {
+    Moments moments{.center = shift, .low = x[0], .high = x[0]};
+    double reach = 0;
+    for (Index i = 0; i < w.rows; ++i) {
+        moments.finite = moments.finite && std::isfinite(x[i]);
+        moments.low = std::min(moments.low, x[i]);
+        moments.high = std::max(moments.high, x[i]);
+        if (w[i] > 0) reach = std::max(reach, std::abs(x[i] - shift));
+    }
+    if (!moments.finite || reach == 0) return moments;
+    if (!std::isfinite(reach)) throw std::invalid_argument("X has values too far apart to subtract");
+
+    const auto scaled = [&](Index i) { return w[i] > 0 ? (x[i] - shift) / reach : 0.0; };
+    double mean = 0, second = 0, third = 0, fourth = 0;
+    for (Index i = 0; options.center && i < w.rows; ++i) mean += w[i] / w.total * scaled(i);
+    for (Index i = 0; i < w.rows; ++i) {
+        const double d = scaled(i) - mean, term = w[i] / w.total * d * d;
+        second += term;
+        third += term * d;
+        fourth += term * d * d;
+    }
+    moments.center = shift + reach * mean;
+    moments.spread = reach * std::sqrt(second);
+    moments.skewness = third / second / std::sqrt(second);
+    moments.kurtosis = fourth / second / second;
+    return moments;
+}
+
+}  // namespace
+
+Weights::Weights(std::span<const double> weights, Index row_count)
+    : values(weights.empty() ? nullptr : weights.data()), rows(row_count) {
+    if (values == nullptr) {
+        positive = rows;
+        total = static_cast<double>(rows);
+        return;
+    }
+    for (Index i = 0; i < rows; ++i) {
+        positive += values[i] > 0 ? 1 : 0;
+        total += values[i];
+        if (values[i] > values[heaviest]) heaviest = i;
+    }
+}
+
+Moments column_moments(const double* x, const Weights& weights, MomentOptions options) {
+    // Sums about one of the column's own values do not cancel, as E[x²] − m² does on timestamps.
+    const double shift = options.center ? x[weights.heaviest] : 0.0;
+    PowerSums sums{};
+    kernels().power_sums(x, weights.values, weights.rows, shift, options.shape, &sums);
+    if (const auto moments = from_sums(sums, shift, weights.total, options)) return *moments;
+    if (sums.low == shift && sums.high == shift && sums.second == 0) {
+        return {.center = shift, .low = shift, .high = shift};
+    }
+    return careful_moments(x, weights, shift, options);
+}
+
+void refuse_column(const double* x, Index rows, Index column, const char* name) {
+    const double* bad = std::find_if(x, x + rows, [](double v) { return !std::isfinite(v); });
+    const bool is_nan = bad == x + rows || std::isnan(*bad);
+    throw std::invalid_argument(std::string(name) + " contains " + (is_nan ? "NaN" : "infinity") +
+                                " at row " + std::to_string(bad - x) + ", column " +
+                                std::to_string(column));
+}
+
+}  // namespace fractile::detail

@@ -1,0 +1,37 @@
+// A census of the columns by the shape of their distribution, for the noise thresholds.
+#pragma once
+
+#include <cstdint>
+#include <unordered_map>
+#include <vector>
+
+#include "matrix/moments.hpp"
+
+namespace fractile::detail {
+
+/// Columns of like shape, by their mean shape.
+struct ShapeGroup {
+    double count;
+    double skewness;  ///< without its sign, which only swaps the two tails
+    double kurtosis;
+    double gain;  ///< a column's score over that of the column standardised and without a factor
+};
+
+/// Sums are kept in integers, so that the order in which columns arrive does not matter.
+class Shapes {
+public:
+    struct Bin {
+        std::uint64_t key;
+        std::int64_t count, skewness, excess, gain;
+    };
+
+    void add(const Moments& moments, double gain);
+    void add(const Bin& bin);
+    [[nodiscard]] std::vector<Bin> bins() const;
+    [[nodiscard]] std::vector<ShapeGroup> groups() const;
+
+private:
+    std::unordered_map<std::uint64_t, Bin> bins_;
+};
+
+}  // namespace fractile::detail

@@ -1,0 +1,69 @@
+#include "fractile/lasso.hpp"
+
+#include <cmath>
+
+#include "models/checks.hpp"
+#include "models/lasso_task.hpp"
+
+namespace fractile {
+namespace {
+
+void check_penalties(const Penalties& penalties, const LassoOptions& options) {
+    for (const double alpha : penalties.alphas) {
+        if (alpha >= 0 && std::isfinite(alpha)) continue;
+        throw std::invalid_argument("alpha must be finite and at least 0, not " + detail::text(alpha));
+    }
+    if (!penalties.alphas.empty()) return;
+    if (penalties.count < 0) throw std::invalid_argument("the number of alphas must be positive");
+    if (!(penalties.min_ratio > 0 && penalties.min_ratio <= 1)) {
+        throw std::invalid_argument("alpha_min_ratio must lie in (0, 1], not " +
+                                    detail::text(penalties.min_ratio));
+    }
+    if (options.l1_ratio == 0) {
+        throw std::invalid_argument(
+            "with l1_ratio=0 no penalty empties the model, so alpha must be given as a number");
+    }
+}
+
+}  // namespace
+
+std::vector<LassoPath> lasso_paths(const Matrix& X, std::span<const LassoProblem> problems,
+                                   const LassoOptions& options) {
+    using namespace detail;
+    check_options(X, options);
+    check_factors(X, options.penalty_factor, "penalty_factor");
+    if (!(options.l1_ratio >= 0 && options.l1_ratio <= 1)) {
+        throw std::invalid_argument("l1_ratio must lie in [0, 1], not " + text(options.l1_ratio));
+    }
+    std::vector<LassoProblem> complete;
+    std::vector<Problem> plain;
+    Index longest = 1;
+    for (const auto& [problem, penalties] : problems) {
+        check_problem(X, problem);
+        check_penalties(penalties, options);
+        plain.push_back(resolved(X, problem));
+        complete.push_back({plain.back(), penalties});
+        longest = std::max({longest, length(penalties.alphas), penalties.count});
+    }
+    const auto is_pivotal = [&](Index k) {
+        return problems[k].penalties.alphas.empty() && problems[k].penalties.count == 0;
+    };
+    std::vector<LassoPath> paths(problems.size());
+    run_in_lockstep(X, plain, options, {options.penalty_factor, is_pivotal, {.passes = longest + 2}},
+                    [&](Index k) {
+                        return std::make_unique<LassoTask>(complete[k], options, X.cols(), paths[k]);
+                    });
+    return paths;
+}
+
+LassoPath lasso_path(const Matrix& X, const Problem& problem, const Penalties& penalties,
+                     const LassoOptions& options) {
+    const LassoProblem one{problem, penalties};
+    return std::move(lasso_paths(X, {&one, 1}, options).front());
+}
+
+Fit lasso(const Matrix& X, const Problem& problem, double alpha, const LassoOptions& options) {
+    return std::move(lasso_path(X, problem, {.alphas = {alpha}}, options).fits.front());
+}
+
+}  // namespace fractile

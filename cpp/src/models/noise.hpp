@@ -1,0 +1,37 @@
+// How large the largest score is under noise.
+//
+// A score is |Σ aᵢuᵢ|/n for a standardised column a and rows u drawn from the dual at hand, with
+// weights as repeats. Normal tails fail when both are skewed (a rare allele, τ = 0.1), so each
+// tail is a saddlepoint approximation, made once for each group of columns of like shape. The sum
+// of the tails over all columns bounds the chance that any passes (Bonferroni).
+#pragma once
+
+#include "matrix/shapes.hpp"
+#include "solvers/subproblem.hpp"
+
+namespace fractile::detail {
+
+/// The chance that noise passes the thresholds of `alpha="pivotal"` and `n_nonzero_coefs="auto"`.
+constexpr double kNoiseLevel = 0.05;
+
+class NoiseModel {
+public:
+    /// `count` is the sum of the caller's weights. Without `centred`, u does not sum to zero and
+    /// says little of the noise, so it is taken as two-valued.
+    NoiseModel(const Subproblem& problem, const Values& u, bool centred, double count);
+
+    /// The expected number of columns that score above `score`.
+    [[nodiscard]] double exceedances(const std::vector<ShapeGroup>& groups, double score) const;
+
+    /// The score that `level` columns are expected to pass.
+    [[nodiscard]] double threshold(const std::vector<ShapeGroup>& groups, double level) const;
+
+    [[nodiscard]] double spread() const { return spread_; }
+
+private:
+    double exceedances(const std::vector<ShapeGroup>& groups, double score, Values& tilts) const;
+
+    double count_, spread_ = 0, skewness_ = 0, kurtosis_ = 1;
+};
+
+}  // namespace fractile::detail

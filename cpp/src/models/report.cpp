@@ -1,0 +1,109 @@
+#include "models/report.hpp"
+
+#include <cmath>
+#include <limits>
+
+#include "solvers/certificate.hpp"
+#include "solvers/tolerances.hpp"
+
+namespace fractile::detail {
+namespace {
+
+/// When the rows below the fit hold exactly τ of the weight, the intercept can fall until it
+/// meets the highest of them. Returns that fall, or 0.
+double fall_to_lower_end(const Subproblem& problem, const Values& residual, double zero) {
+    const double edge = problem.loss.kappa * (problem.loss.tau - 1);
+    double below = 0, highest = -std::numeric_limits<double>::infinity();
+    for (Index i = 0; i < problem.rows(); ++i) {
+        const bool is_below = residual[i] < edge - zero;
+        below += is_below ? problem.w[i] : 0.0;
+        highest = std::max(highest, is_below ? residual[i] : highest);
+    }
+    const double share = below / static_cast<double>(problem.rows());
+    return std::abs(share - problem.loss.tau) <= 1e-12 * problem.loss.tau ? edge - highest : 0.0;
+}
+
+void report_coefficients(const WorkingSet& set, const Values& beta, double fall, Fit& fit) {
+    const double scale = set.response.scale;
+    std::vector<std::pair<Index, double>> nonzeros;
+    double intercept = 0, centring = 0;
+    for (Index k = 0; k < length(beta); ++k) {
+        const WorkingSet::Member& member = set.members[k];
+        const double value = beta[k] != 0 && member.spread > 0 ? beta[k] * scale / member.spread : 0.0;
+        centring += value * member.center;
+        if (member.column == WorkingSet::kIntercept) intercept = value - fall * scale;
+        if (member.column == WorkingSet::kCovariate) fit.covariate_coefficients.push_back(value);
+        if (member.column >= 0 && value != 0) nonzeros.emplace_back(member.column, value);
+    }
+    if (!std::isfinite(centring)) {
+        throw std::invalid_argument("a coefficient overflows in the units of y and X; rescale them");
+    }
+    fit.intercept = set.response.offset + intercept - centring;
+    std::sort(nonzeros.begin(), nonzeros.end());
+    fit.support.reserve(nonzeros.size());
+    fit.coefficients.reserve(nonzeros.size());
+    for (const auto& [column, value] : nonzeros) {
+        fit.support.push_back(column);
+        fit.coefficients.push_back(value);
+    }
+}
+
+void report_rows(const WorkingSet& set, const Solution& solution, double fall, double zero, Fit& fit) {
+    const Loss loss = set.problem.loss;
+    const double low = loss.kappa * (loss.tau - 1) - zero, high = loss.kappa * loss.tau + zero;
+    fit.dual.resize(set.response.weights.rows);
+    fit.outliers.resize(set.response.weights.rows);
+    for (Index i = 0; i < length(solution.u); ++i) {
+        const double r = solution.residual[i] + fall;
+        const Index row = set.response.row(i);
+        fit.dual[row] = solution.u[i];
+        fit.outliers[row] = static_cast<std::int8_t>(static_cast<int>(r > high) - static_cast<int>(r < low));
+    }
+}
+
+}  // namespace
+
+Fit report(const WorkingSet& set, const Solution& solution, Outcome outcome, Index iterations,
+           const Options& options) {
+    const Subproblem& problem = set.problem;
+    const Certificate proof = certify(problem, solution);
+    const double unit = problem.loss.dual_unit(), zero = tolerance::kOnFit * solution.magnitude();
+    const bool feasible = proof.infeasibility <= tolerance::kFeasibility * unit;
+    const double allowed =
+        options.tol * set.response.robust_loss + tolerance::kRounding * solution.magnitude() * unit;
+
+    Fit fit;
+    fit.objective = proof.objective * set.response.scale;
+    fit.gap = proof.gap * set.response.scale;
+    fit.iterations = iterations;
+    if (!(feasible && proof.gap <= allowed)) {
+        fit.status = outcome == Outcome::out_of_iterations ? Status::iteration_limit : Status::inaccurate;
+    }
+    const bool has_intercept = !set.members.empty() && set.members[0].column == WorkingSet::kIntercept;
+    const double fall = has_intercept && fit.status == Status::optimal
+                            ? fall_to_lower_end(problem, solution.residual, zero)
+                            : 0.0;
+    report_coefficients(set, solution.beta, fall, fit);
+    if (options.duals) report_rows(set, solution, fall, zero, fit);
+    if (!feasible) withdraw_certificate(fit);
+    return fit;
+}
+
+void withdraw_certificate(Fit& fit) {
+    std::fill(fit.dual.begin(), fit.dual.end(), 0.0);
+    fit.gap = fit.objective;
+    if (fit.status == Status::optimal) fit.status = Status::iteration_limit;
+}
+
+bool fits_exactly(const WorkingSet& set, const Solution& solution) {
+    double offsets = std::abs(set.response.offset) / set.response.scale;
+    for (Index k = 0; k < length(solution.beta); ++k) {
+        const WorkingSet::Member& member = set.members[k];
+        if (member.spread > 0) offsets += std::abs(solution.beta[k] * member.center) / member.spread;
+    }
+    const double zero = tolerance::kOnFit * solution.magnitude() + 2e-15 * offsets;
+    return std::all_of(solution.residual.begin(), solution.residual.end(),
+                       [&](double r) { return std::abs(r) <= zero; });
+}
+
+}  // namespace fractile::detail

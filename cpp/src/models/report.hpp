@@ -1,0 +1,18 @@
+// From the solution of a subproblem to a fit in the caller's units.
+#pragma once
+
+#include "models/working_set.hpp"
+
+namespace fractile::detail {
+
+Fit report(const WorkingSet& set, const Solution& solution, Outcome outcome, Index iterations,
+           const Options& options);
+
+/// For a fit whose dual turned out infeasible: u = 0 is always feasible, and proves only that the
+/// optimum is not negative. The gap then remains a true bound.
+void withdraw_certificate(Fit& fit);
+
+/// Whether every residual is zero, up to the rounding of the caller's y and X.
+bool fits_exactly(const WorkingSet& set, const Solution& solution);
+
+}  // namespace fractile::detail

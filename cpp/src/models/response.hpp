@@ -1,0 +1,34 @@
+// A problem's rows on the solvers' scale: y centred and divided by a typical residual, weights
+// with mean 1, and rows of weight 0 left out.
+#pragma once
+
+#include "fractile/model.hpp"
+#include "matrix/moments.hpp"
+#include "solvers/subproblem.hpp"
+
+namespace fractile::detail {
+
+class Response {
+public:
+    /// Fills in the rows and the loss of `scaled`.
+    Response(const Problem& problem, bool fit_intercept, Subproblem& scaled);
+
+    /// The row of X that a row of the subproblem came from.
+    [[nodiscard]] Index row(Index i) const { return rows_.empty() ? i : rows_[i]; }
+    /// Moves the rows that count to the front, in place.
+    void compact(double* column) const;
+    /// w∘u for all rows of X, in the caller's weights.
+    [[nodiscard]] Values weighted(const Values& u) const;
+
+    const Weights weights;
+    double offset = 0;
+    double scale = 1;  ///< a power of two, so that scaling rounds nothing
+    /// The mean loss of the model with no columns, on winsorised residuals: what `tol` is
+    /// relative to. The raw loss would let β = 0 pass when one y is 1e15.
+    double robust_loss = 0;
+
+private:
+    std::vector<Index> rows_;  // empty when every row counts
+};
+
+}  // namespace fractile::detail

@@ -1,0 +1,36 @@
+#include "models/span.hpp"
+
+#include <cmath>
+
+#include "kernels/dispatch.hpp"
+#include "solvers/tolerances.hpp"
+
+namespace fractile::detail {
+
+Values Span::remainder(const Subproblem& problem, Index column) const {
+    const Index rows = problem.rows();
+    Values v(rows);
+    for (Index i = 0; i < rows; ++i) v[i] = std::sqrt(problem.w[i]) * problem.columns[column][i];
+    for (int sweep = 0; sweep < 2; ++sweep) {  // Gram–Schmidt twice is enough
+        for (const Values& q : basis_) add_multiple(-dot(q.data(), v.data(), rows), q.data(), rows, v.data());
+    }
+    const double norm = std::sqrt(dot(v.data(), v.data(), rows));
+    if (norm <= tolerance::kInSpan * std::sqrt(static_cast<double>(rows))) return {};
+    for (double& value : v) value /= norm;
+    return v;
+}
+
+void Span::update(const Subproblem& problem) {
+    seen_.resize(problem.cols());
+    for (Index j = 0; j < problem.cols(); ++j) {
+        if (seen_[j] || problem.l1[j] > 0) continue;
+        seen_[j] = true;
+        if (Values v = remainder(problem, j); !v.empty()) basis_.push_back(std::move(v));
+    }
+}
+
+bool Span::contains(const Subproblem& problem, Index column) const {
+    return remainder(problem, column).empty();
+}
+
+}  // namespace fractile::detail

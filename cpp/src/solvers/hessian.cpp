@@ -1,0 +1,141 @@
+#include "solvers/hessian.hpp"
+
+#include <cmath>
+
+#include "kernels/dispatch.hpp"
+#include "runtime/machine.hpp"
+#include "solvers/tolerances.hpp"
+
+namespace fractile::detail {
+namespace {
+
+// Keeps a column that no inlier touches clear of the rounding left by rows that were removed.
+constexpr double kRidge = 1e-15;
+// A new column must keep this share of its square to count as independent.
+constexpr double kIndependent = 1e-9;
+
+}  // namespace
+
+void Hessian::make_room(Index size) {
+    if (size <= stride_) return;
+    const Index stride = padded_stride(size + size / 2 + 8);
+    require_memory(16.0 * static_cast<double>(stride) * static_cast<double>(stride), "the Hessian");
+    for (Buffer<double>* matrix : {&gram_, &factor_}) {
+        Buffer<double> larger(stride * stride);
+        std::fill_n(larger.data(), stride * stride, 0.0);
+        for (Index j = 0; j < stride_; ++j) {
+            std::copy_n(matrix->data() + j * stride_, j + 1, larger.data() + j * stride);
+        }
+        *matrix = std::move(larger);
+    }
+    stride_ = stride;
+}
+
+void Hessian::reset(const Subproblem& problem, std::vector<Index> active) {
+    active_ = std::move(active);
+    columns_.clear();
+    for (const Index j : active_) columns_.push_back(problem.columns[j]);
+    make_room(size() + 1);
+    row_weights_.assign(problem.rows(), 0.0);
+    inliers_ = 0;
+    rebuild(problem.rows());
+}
+
+void Hessian::rebuild(Index rows) {
+    for (Index j = 0; j < size(); ++j) std::fill_n(gram()[j], stride_, 0.0);
+    add_column_gram(columns_, rows, row_weights_.data(), gram());
+    updates_ = factored_ = 0;
+}
+
+void Hessian::set_rows(const Subproblem& problem, const Values& u) {
+    std::vector<Index> entered, left;
+    const double low = problem.loss.tau - 1, high = problem.loss.tau;
+    for (Index i = 0; i < problem.rows(); ++i) {
+        const bool inside = (u[i] - low) * (high - u[i]) > 0;
+        if (inside == (row_weights_[i] > 0)) continue;
+        row_weights_[i] = inside ? problem.w[i] : 0.0;
+        (inside ? entered : left).push_back(i);
+    }
+    const Index changes = length(entered) + length(left);
+    if (changes == 0) return;
+    inliers_ += length(entered) - length(left);
+    updates_ += changes;
+    factored_ = 0;
+    if (updates_ > 4 * inliers_ || 2 * changes > inliers_) {
+        rebuild(problem.rows());
+    } else {
+        add_rows(problem, entered, 1.0);
+        add_rows(problem, left, -1.0);
+    }
+}
+
+void Hessian::add_rows(const Subproblem& problem, const std::vector<Index>& rows, double sign) {
+    constexpr Index kGroup = 16;
+    const Index k = size();
+    scratch_.resize(kGroup * (k + 1));
+    std::vector<const double*> group(kGroup);
+    double* factors = scratch_.data() + kGroup * k;
+    for (Index first = 0; first < length(rows); first += kGroup) {
+        const Index count = std::min(kGroup, length(rows) - first);
+        for (Index t = 0; t < count; ++t) {
+            group[t] = scratch_.data() + t * k;
+            for (Index j = 0; j < k; ++j) scratch_[t * k + j] = columns_[j][rows[first + t]];
+        }
+        for (Index j = 0; j < k; ++j) {
+            for (Index t = 0; t < count; ++t) {
+                factors[t] = sign * problem.w[rows[first + t]] * group[t][j];
+            }
+            kernels().combine(group.data(), factors, count, j + 1, gram()[j]);
+        }
+    }
+}
+
+bool Hessian::append(const Subproblem& problem, Index j) {
+    complete_factor(problem);
+    const Index position = size();
+    make_room(position + 1);
+    active_.push_back(j);
+    columns_.push_back(problem.columns[j]);
+    scratch_.resize(problem.rows());
+    for (Index i = 0; i < problem.rows(); ++i) scratch_[i] = row_weights_[i] * problem.columns[j][i];
+    correlate_columns(columns_, scratch_, 0, gram()[position]);
+    load_column(problem, position);
+    const double diagonal = factor()[position][position];
+    cholesky_column(factor(), position, tolerance::kPivot);
+    factored_ = size();
+    const double pivot = factor()[position][position];
+    return pivot * pivot > kIndependent * std::max(diagonal, 1.0);
+}
+
+void Hessian::remove(Index position) {
+    const Index k = size();
+    for (Index j = position + 1; j < k; ++j) {
+        std::copy_n(gram()[j], position, gram()[j - 1]);
+        std::copy(gram()[j] + position + 1, gram()[j] + j + 1, gram()[j - 1] + position);
+    }
+    active_.erase(active_.begin() + position);
+    columns_.erase(columns_.begin() + position);
+    factored_ = std::min(factored_, position);
+}
+
+void Hessian::load_column(const Subproblem& problem, Index position) {
+    std::copy_n(gram()[position], position + 1, factor()[position]);
+    factor()[position][position] += problem.loss.kappa * problem.l2[active_[position]] + kRidge;
+}
+
+void Hessian::complete_factor(const Subproblem& problem) {
+    const bool afresh = 4 * factored_ < 3 * size();
+    for (Index j = afresh ? 0 : factored_; j < size(); ++j) {
+        load_column(problem, j);
+        if (!afresh) cholesky_column(factor(), j, tolerance::kPivot);
+    }
+    if (afresh) cholesky(factor(), size(), tolerance::kPivot);
+    factored_ = size();
+}
+
+void Hessian::solve(const Subproblem& problem, Values& x) {
+    complete_factor(problem);
+    cholesky_solve(factor(), size(), x.data());
+}
+
+}  // namespace fractile::detail

@@ -1,0 +1,50 @@
+// The Hessian of the Huber loss on the active columns, H = Σ over inliers of w·aaᵀ + κ·diag(l2),
+// kept current as rows and columns come and go, and its Cholesky factor.
+#pragma once
+
+#include "kernels/gram.hpp"
+#include "solvers/subproblem.hpp"
+
+namespace fractile::detail {
+
+class Hessian {
+public:
+    [[nodiscard]] const std::vector<Index>& active() const { return active_; }
+    [[nodiscard]] const std::vector<const double*>& columns() const { return columns_; }
+    [[nodiscard]] Index size() const { return length(active_); }
+    /// w for an inlier, else 0.
+    [[nodiscard]] const Values& row_weights() const { return row_weights_; }
+    [[nodiscard]] Index inliers() const { return inliers_; }
+
+    /// Starts again with these columns.
+    void reset(const Subproblem& problem, std::vector<Index> active);
+    /// Takes the rows whose u is strictly inside its box as the inliers.
+    void set_rows(const Subproblem& problem, const Values& u);
+    /// To be called when κ or l2 has changed.
+    void forget_factor() { factored_ = 0; }
+
+    /// Appends a column. Returns false if, on the inliers, it depends on the others.
+    bool append(const Subproblem& problem, Index j);
+    void remove(Index position);
+
+    /// x = H⁻¹x. Where H is singular, the result is dominated by its null space.
+    void solve(const Subproblem& problem, Values& x);
+
+private:
+    [[nodiscard]] Columns gram() const { return {gram_.data(), stride_}; }
+    [[nodiscard]] Columns factor() const { return {factor_.data(), stride_}; }
+    void make_room(Index size);
+    void rebuild(Index rows);
+    void add_rows(const Subproblem& problem, const std::vector<Index>& rows, double sign);
+    void load_column(const Subproblem& problem, Index position);
+    void complete_factor(const Subproblem& problem);
+
+    std::vector<Index> active_;
+    std::vector<const double*> columns_;
+    Values row_weights_, scratch_;
+    Buffer<double> gram_, factor_;
+    Index stride_ = 0, factored_ = 0, inliers_ = 0;
+    Index updates_ = 0;  ///< rows changed since the Gram matrix was last summed afresh
+};
+
+}  // namespace fractile::detail

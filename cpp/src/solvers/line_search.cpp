@@ -1,0 +1,59 @@
+#include "solvers/line_search.hpp"
+
+#include <cmath>
+#include <limits>
+
+#include "kernels/dispatch.hpp"
+
+namespace fractile::detail {
+namespace {
+
+// The next Newton step mends what is left, so the slope need only shrink by this much.
+constexpr double kFlatEnough = 1e-3;
+constexpr int kMostTrials = 200;
+
+Derivatives derivatives(const Line& line, double step, double rise) {
+    const Derivatives rows = kernels().huber_derivatives(&line.rows, step);
+    return {rows.slope + line.penalty.slope + step * line.penalty.curvature + rise,
+            rows.curvature + line.penalty.curvature};
+}
+
+/// Newton's method on the slope, kept within (low, high), where there is no kink.
+double smooth_minimum(const Line& line, double low, double high, double rise) {
+    const auto between = [&] {
+        if (std::isinf(high)) return 8 * low;
+        return low == 0 ? high / 8 : (high > 8 * low ? std::sqrt(low * high) : (low + high) / 2);
+    };
+    double step = line.guess > low && line.guess < high ? line.guess : between();
+    for (int trial = 0; trial < kMostTrials && step < 1e100; ++trial) {
+        const Derivatives at = derivatives(line, step, rise);
+        if (std::abs(at.slope) <= -kFlatEnough * line.slope) return step;
+        (at.slope < 0 ? low : high) = step;
+        if (high - low <= 1e-15 * low) return step;
+        const double newton = step - at.slope / at.curvature;
+        step = newton > low && newton < high ? newton : between();
+    }
+    return std::isinf(high) ? 0.0 : low;
+}
+
+}  // namespace
+
+double line_search(Line& line) {
+    std::sort(line.kinks.begin(), line.kinks.end(),
+              [](const Kink& a, const Kink& b) { return a.step < b.step; });
+    double low = 0, rise = 0;
+    for (const Kink& kink : line.kinks) {
+        if (low < line.guess && line.guess < kink.step) {
+            const double slope = derivatives(line, line.guess, rise).slope;
+            if (std::abs(slope) <= -kFlatEnough * line.slope) return line.guess;
+        }
+        const double slope = derivatives(line, kink.step, rise).slope;
+        if (slope > 0) return smooth_minimum(line, low, kink.step, rise);
+        if (slope + kink.rise >= 0) return kink.step;
+        low = kink.step;
+        rise += kink.rise;
+    }
+    return smooth_minimum(line, low, std::numeric_limits<double>::infinity(), rise);
+}
+
+}  // namespace fractile::detail

@@ -1,0 +1,308 @@
+#include "solvers/simplex.hpp"
+
+#include <cmath>
+
+#include "kernels/dispatch.hpp"
+#include "runtime/parallel.hpp"
+#include "solvers/tolerances.hpp"
+
+namespace fractile::detail {
+namespace {
+
+// A column gets a place in the tableau when |z| passes this share of its penalty.
+constexpr double kNear = 0.9;
+// Ties are broken by moving zeros this far: well clear of rounding, yet seldom past a real value.
+constexpr double kFirstPerturbation = 1e-7;
+// The tableau is built anew when refinement leaves an error above this.
+constexpr double kDrift = 1e-12;
+constexpr int kMostRebuilds = 3;
+
+double side_of(double value) { return value < 0 ? -1.0 : 1.0; }
+
+double price_tolerance(const Subproblem& problem) {
+    return tolerance::kPrice * static_cast<double>(problem.rows());
+}
+
+}  // namespace
+
+Simplex::Costs Simplex::costs(const Subproblem& problem, Index variable) const {
+    if (tableau_.is_residual(variable)) {
+        const double w = problem.w[variable];
+        return {w * (problem.loss.tau - 1), w * problem.loss.tau};
+    }
+    const double l1 = problem.l1[variable - tableau_.rows()];
+    return {-l1, l1};
+}
+
+/// Puts the basic variable of a row on a side of its kink.
+void Simplex::place(const Subproblem& problem, Index row, double side) {
+    const Costs cost = costs(problem, tableau_.basic[row]);
+    if (side == 0) side = side_of(value_[row]);
+    jump_[row] = cost.above - cost.below;
+    side_[row] = jump_[row] > 0 ? side : 0.0;
+    tableau_.slopes[row] = side > 0 ? cost.above : cost.below;
+}
+
+void Simplex::start_from(const Subproblem& problem, Solution& solution) {
+    const Index rows = problem.rows();
+    tableau_.reset(rows);
+    value_ = solution.residual;
+    side_.resize(rows);
+    jump_.resize(rows);
+    for (Index i = 0; i < rows; ++i) place(problem, i, 0);
+    std::vector<Index> support;
+    for (Index j = 0; j < problem.cols(); ++j) {
+        if (solution.beta[j] != 0) support.push_back(j);
+    }
+    tableau_.add(problem, support);
+    tableau_.reprice();
+
+    // Each coefficient goes downhill until a row stops it, or it reaches zero.
+    for (Index c = 0; c < length(support); ++c) {
+        checkpoint();
+        const double start = solution.beta[support[c]], inward = -side_of(start);
+        const double pull = tableau_.prices[c] + inward * problem.l1[support[c]];
+        const bool level = std::abs(pull) <= price_tolerance(problem);
+        const Entering entering{c, level ? inward : side_of(pull), level ? 0.0 : std::abs(pull)};
+        std::vector<Breakpoint> passed = search(entering);
+        const bool stops_at_zero =
+            entering.direction == inward && (level || problem.l1[support[c]] > 0);
+        if (passed.empty() || (stops_at_zero && passed.back().step >= std::abs(start))) {
+            std::erase_if(passed, [&](const Breakpoint& b) { return b.step >= std::abs(start); });
+            move({c, inward, 0.0}, std::abs(start), passed);
+            tableau_.reprice();
+        } else {
+            exchange(problem, entering, start, passed);
+        }
+    }
+}
+
+Outcome Simplex::solve(const Subproblem& problem, Solution& solution, Budget& budget) {
+    if (tableau_.rows() == 0) start_from(problem, solution);
+    for (Index i = 0; i < problem.rows(); ++i) {
+        if (!tableau_.is_residual(tableau_.basic[i])) place(problem, i, side_[i]);
+    }
+    zero_ = tolerance::kZero * solution.magnitude();
+    perturbation_ = std::max(kFirstPerturbation, 100 * zero_);
+    Index patience = 1000 + 30 * (problem.rows() + problem.cols());
+    int rebuilds = 0, corrections = 0;
+    while (patience-- > 0) {
+        choose_columns(problem, solution);
+        const Outcome outcome = descend(problem, budget, patience);
+        const double dual_error = read_dual(problem, solution);
+        if (outcome == Outcome::solved && dual_error <= kDrift && misses_a_column(problem, solution)) {
+            continue;
+        }
+        const double error = std::max(dual_error, read_primal(problem, solution));
+        if (outcome != Outcome::solved) return outcome;
+        if (!(error <= kDrift) && rebuilds++ < kMostRebuilds) {
+            if (!std::isfinite(error)) return Outcome::stalled;
+            start_from(problem, solution);
+            continue;
+        }
+        // If removing the perturbation keeps changing sides, the changes are rounding errors.
+        zero_ = tolerance::kZero * solution.magnitude() * std::pow(4.0, std::max(0, corrections - 3));
+        if (!correct_sides(problem)) return error <= kDrift ? Outcome::solved : Outcome::stalled;
+        ++corrections;
+        perturbation_ = std::max(perturbation_ / 100, 16 * zero_);
+    }
+    read_primal(problem, solution);
+    return Outcome::stalled;
+}
+
+std::vector<bool> Simplex::basic_coefficients(const Subproblem& problem) const {
+    std::vector<bool> is_basic(problem.cols());
+    for (const Index variable : tableau_.basic) {
+        if (!tableau_.is_residual(variable)) is_basic[variable - problem.rows()] = true;
+    }
+    return is_basic;
+}
+
+/// Every column costs time in every pivot, so the tableau keeps only those about to enter.
+void Simplex::choose_columns(const Subproblem& problem, const Solution& solution) {
+    const std::vector<bool> is_basic = basic_coefficients(problem);
+    std::vector<Index> near;
+    Index size = 0;
+    for (Index j = 0; j < problem.cols(); ++j) {
+        size += is_basic[j] ? 1 : 0;
+        const double excess = std::abs(solution.z[j]) - kNear * problem.l1[j];
+        if (!is_basic[j] && excess > price_tolerance(problem)) near.push_back(j);
+    }
+    if (const Index room = 12 + size / 2; length(near) > room) {
+        std::partial_sort(near.begin(), near.begin() + room, near.end(), [&](Index a, Index b) {
+            const double first = std::abs(solution.z[a]) - problem.l1[a];
+            const double second = std::abs(solution.z[b]) - problem.l1[b];
+            return first != second ? first > second : a < b;
+        });
+        near.resize(room);
+    }
+    std::vector<bool> wanted(problem.cols());
+    for (const Index j : near) wanted[j] = true;
+    for (Index c = tableau_.cols() - 1; c >= 0; --c) {
+        const Index j = tableau_.nonbasic[c] - problem.rows();
+        if (j < 0) continue;
+        if (!wanted[j]) tableau_.remove(c);
+        wanted[j] = false;
+    }
+    std::erase_if(near, [&](Index j) { return !wanted[j]; });
+    tableau_.add(problem, near);
+    tableau_.reprice();
+}
+
+bool Simplex::misses_a_column(const Subproblem& problem, const Solution& solution) const {
+    std::vector<bool> present = basic_coefficients(problem);
+    for (const Index variable : tableau_.nonbasic) {
+        if (!tableau_.is_residual(variable)) present[variable - problem.rows()] = true;
+    }
+    for (Index j = 0; j < problem.cols(); ++j) {
+        const double excess = std::abs(solution.z[j]) - problem.l1[j];
+        if (!present[j] && excess > 4 * price_tolerance(problem)) return true;
+    }
+    return false;
+}
+
+Outcome Simplex::descend(const Subproblem& problem, Budget& budget, Index& patience) {
+    while (const auto entering = steepest_edge(problem)) {
+        if (patience-- <= 0) return Outcome::stalled;
+        if (patience % 8 == 0) checkpoint();
+        const std::vector<Breakpoint>& passed = search(*entering);
+        if (passed.empty()) {
+            tableau_.prices[entering->column] -= entering->direction * entering->descent;
+            continue;  // the cost is bounded below, so this descent was rounding error
+        }
+        if (const Index row = passed.back().row; side_[row] * value_[row] <= zero_) {
+            perturb();
+            continue;
+        }
+        if (!budget.spend()) return Outcome::out_of_iterations;
+        exchange(problem, *entering, 0.0, passed);
+    }
+    return Outcome::solved;
+}
+
+std::optional<Simplex::Entering> Simplex::steepest_edge(const Subproblem& problem) const {
+    // The error of a price grows with its column: the tolerance is kPrice·√n·‖column‖.
+    double best = tolerance::kPrice * price_tolerance(problem);
+    std::optional<Entering> entering;
+    for (Index c = 0; c < tableau_.cols(); ++c) {
+        const Costs cost = costs(problem, tableau_.nonbasic[c]);
+        const double up = tableau_.prices[c] - cost.above, down = cost.below - tableau_.prices[c];
+        const double descent = std::max(up, down), length = tableau_.norms[c] + 1;
+        if (descent * std::abs(descent) > best * length) {
+            best = descent * descent / length;
+            entering = {c, up > down ? 1.0 : -1.0, descent};
+        }
+    }
+    return entering;
+}
+
+const std::vector<Breakpoint>& Simplex::search(const Entering& entering) {
+    return ratio_test_.run({value_, side_, jump_, tableau_.column(entering.column),
+                            entering.direction, entering.descent,
+                            tableau_.norms[entering.column] + 1});
+}
+
+void Simplex::move(const Entering& entering, double step, const std::vector<Breakpoint>& passed) {
+    add_multiple(-entering.direction * step, tableau_.column(entering.column), length(value_),
+                 value_.data());
+    for (const Breakpoint& point : passed) {
+        side_[point.row] = -side_[point.row];
+        tableau_.slopes[point.row] += side_[point.row] * jump_[point.row];
+    }
+}
+
+void Simplex::exchange(const Subproblem& problem, const Entering& entering, double start,
+                       const std::vector<Breakpoint>& passed) {
+    const Index row = passed.back().row, leaving = tableau_.basic[row];
+    move(entering, passed.back().step, passed);
+    value_[row] = start + entering.direction * passed.back().step;
+    // The pivot reprices, so the row takes the costs of its new variable first.
+    tableau_.basic[row] = tableau_.nonbasic[entering.column];
+    place(problem, row, start == 0 ? entering.direction : 0.0);
+    tableau_.basic[row] = leaving;
+    tableau_.pivot(row, entering.column);
+}
+
+/// Moves basic variables off their kinks, so that every step has a length and none can cycle.
+void Simplex::perturb() {
+    for (Index i = 0; i < length(value_); ++i) {
+        if (side_[i] == 0 || side_[i] * value_[i] >= perturbation_ / 8) continue;
+        random_ = random_ * 6364136223846793005ULL + 1442695040888963407ULL;
+        value_[i] = side_[i] * perturbation_ * (1 + static_cast<double>(random_ >> 11U) * 0x1p-50);
+    }
+}
+
+/// Reads u off the basis and refines it against the columns. Returns the error that remains.
+double Simplex::read_dual(const Subproblem& problem, Solution& solution) const {
+    const Index rows = problem.rows();
+    std::vector<Index> coefficient_rows;
+    for (Index i = 0; i < rows; ++i) {
+        if (const Index variable = tableau_.basic[i]; tableau_.is_residual(variable)) {
+            solution.u[variable] = side_[i] > 0 ? problem.loss.tau : problem.loss.tau - 1;
+        } else {
+            coefficient_rows.push_back(i);
+        }
+    }
+    Values g = tableau_.prices, errors(coefficient_rows.size());
+    for (int round = 0;; ++round) {
+        for (Index c = 0; c < tableau_.cols(); ++c) {
+            const Index i = tableau_.nonbasic[c];
+            if (tableau_.is_residual(i)) solution.u[i] = problem.loss.clip(g[c] / problem.w[i]);
+        }
+        update_scores(problem, solution);
+        double largest = 0;
+        for (Index k = 0; k < length(errors); ++k) {
+            const Index i = coefficient_rows[k];
+            errors[k] = tableau_.slopes[i] - solution.z[tableau_.basic[i] - rows];
+            if (!(std::abs(errors[k]) <= largest)) largest = std::abs(errors[k]);
+        }
+        largest /= static_cast<double>(rows);
+        if (largest <= tolerance::kPrice / 20 || round == 2) return largest;
+        for (Index c = 0; c < tableau_.cols(); ++c) {
+            const double* column = tableau_.column(c);
+            for (Index k = 0; k < length(errors); ++k) g[c] += column[coefficient_rows[k]] * errors[k];
+        }
+    }
+}
+
+/// The same for β, which also removes any perturbation.
+double Simplex::read_primal(const Subproblem& problem, Solution& solution) {
+    const Index rows = problem.rows();
+    double largest = 0;
+    for (int round = 0;; ++round) {
+        std::fill(solution.beta.begin(), solution.beta.end(), 0.0);
+        for (Index i = 0; i < rows; ++i) {
+            const Index j = tableau_.basic[i] - rows;
+            if (j >= 0 && !(std::abs(value_[i]) <= tolerance::kZero)) solution.beta[j] = value_[i];
+        }
+        update_residual(problem, solution);
+        largest = 0;
+        for (const Index i : tableau_.nonbasic) {
+            if (tableau_.is_residual(i)) largest = std::max(largest, std::abs(solution.residual[i]));
+        }
+        largest /= solution.magnitude();
+        if (largest <= tolerance::kRounding / 40 || round == 2) break;
+        for (Index i = 0; i < rows; ++i) {
+            const Index j = tableau_.basic[i] - rows;
+            if (j >= 0) value_[i] = solution.beta[j];
+        }
+        tableau_.add_fitted_part(solution.residual.data(), value_.data());
+    }
+    for (Index i = 0; i < rows; ++i) {
+        if (tableau_.is_residual(tableau_.basic[i])) value_[i] = solution.residual[tableau_.basic[i]];
+    }
+    return std::isfinite(solution.magnitude()) ? largest : solution.magnitude();
+}
+
+/// Returns whether any basic variable turned out to be on the other side of its kink.
+bool Simplex::correct_sides(const Subproblem& problem) {
+    bool changed = false;
+    for (Index i = 0; i < problem.rows(); ++i) {
+        if (side_[i] * value_[i] >= -zero_) continue;
+        place(problem, i, -side_[i]);
+        changed = true;
+    }
+    return changed;
+}
+
+}  // namespace fractile::detail

@@ -1,0 +1,58 @@
+// The active-set method for the check loss (κ = 0, no ridge): a simplex method with
+// steepest-edge pricing and a line search that passes many breakpoints in one step.
+//
+// Residuals and coefficients are treated alike: each has a cost that is linear on either side of
+// zero. Any basis is a valid start, so a solve goes on from the last one whatever the penalties.
+#pragma once
+
+#include <optional>
+
+#include "solvers/ratio_test.hpp"
+#include "solvers/tableau.hpp"
+
+namespace fractile::detail {
+
+class Simplex {
+public:
+    /// Crossover: moves from the solution's β to a vertex that is no worse.
+    void start_from(const Subproblem& problem, Solution& solution);
+
+    Outcome solve(const Subproblem& problem, Solution& solution, Budget& budget);
+
+private:
+    struct Costs {
+        double below, above;
+    };
+    struct Entering {
+        Index column;
+        double direction, descent;
+    };
+
+    [[nodiscard]] Costs costs(const Subproblem& problem, Index variable) const;
+    void place(const Subproblem& problem, Index row, double side);
+    void choose_columns(const Subproblem& problem, const Solution& solution);
+    [[nodiscard]] bool misses_a_column(const Subproblem& problem, const Solution& solution) const;
+    [[nodiscard]] std::vector<bool> basic_coefficients(const Subproblem& problem) const;
+
+    Outcome descend(const Subproblem& problem, Budget& budget, Index& patience);
+    [[nodiscard]] std::optional<Entering> steepest_edge(const Subproblem& problem) const;
+    const std::vector<Breakpoint>& search(const Entering& entering);
+    void move(const Entering& entering, double step, const std::vector<Breakpoint>& passed);
+    void exchange(const Subproblem& problem, const Entering& entering, double start,
+                  const std::vector<Breakpoint>& passed);
+    void perturb();
+
+    double read_dual(const Subproblem& problem, Solution& solution) const;
+    double read_primal(const Subproblem& problem, Solution& solution);
+    bool correct_sides(const Subproblem& problem);
+
+    Tableau tableau_;
+    Values value_;
+    Values side_;  ///< ±1; 0 for a variable whose cost has no kink
+    Values jump_;  ///< of the slope, at the kink
+    RatioTest ratio_test_;
+    double zero_ = 0, perturbation_ = 0;
+    std::uint64_t random_ = 1;
+};
+
+}  // namespace fractile::detail

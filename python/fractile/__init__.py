@@ -1,0 +1,47 @@
+"""Exact, certified and fast sparse quantile regression."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from fractile import datasets, plot
+    from fractile._cross_validation import QuantileLassoCV, QuantileOMPCV
+    from fractile._lasso import QuantileLasso
+    from fractile._omp import QuantileOMP
+    from fractile._paths import lasso_path, omp_path
+
+__all__ = [
+    "QuantileLasso",
+    "QuantileLassoCV",
+    "QuantileOMP",
+    "QuantileOMPCV",
+    "datasets",
+    "lasso_path",
+    "omp_path",
+    "plot",
+]
+
+# Names load when first used, so that importing the package does not import scikit-learn.
+_HOMES = {
+    "QuantileLasso": "_lasso",
+    "QuantileLassoCV": "_cross_validation",
+    "QuantileOMP": "_omp",
+    "QuantileOMPCV": "_cross_validation",
+    "lasso_path": "_paths",
+    "omp_path": "_paths",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'fractile' has no attribute {name!r}")
+        module = import_module(f"fractile.{_HOMES.get(name, name)}")
+        globals()[name] = getattr(module, name) if name in _HOMES else module
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,92 @@
+"""Quantile regression on greedily chosen columns."""
+
+from typing import Literal, Self
+
+from numpy.typing import ArrayLike
+
+from fractile import _engine
+from fractile._base import QuantileModel
+from fractile._inputs import as_columns, as_number
+from fractile._types import MatrixLike, Quantiles, SolverName
+
+
+class QuantileOMP(QuantileModel):
+    """Quantile or quantile Huber regression by generalized orthogonal matching pursuit.
+
+    Each step adds the column with the largest ``|Xⱼᵀ(w∘u)| / sⱼ``, where u is the dual of the
+    last refit, and then minimises ``Σ wᵢ ρ(rᵢ) / Σ wᵢ`` exactly on the columns chosen. The
+    certificate covers that refit. The support is greedy, and need not be the best of its size.
+
+    Parameters
+    ----------
+    quantile : float or sequence of float
+        Strictly between 0 and 1. A sequence is fitted in shared passes over X.
+    n_nonzero_coefs : int or "auto"
+        How many columns to choose. "auto" stops when the best column left scores what noise alone
+        would reach one time in twenty. An exact fit also ends the search.
+    kappa : float
+        The width of the quadratic zone, in the units of y; 0 is the check loss.
+    keep : sequence of int or str, optional
+        Columns that are always in the model, and do not count toward `n_nonzero_coefs`.
+    swaps : bool
+        Then exchange chosen columns for others, as long as that lowers the loss.
+    calibrate, fit_intercept, standardize, solver, tol, max_iter, n_threads
+        As in `QuantileLasso`.
+
+    Attributes
+    ----------
+    order_
+        The chosen columns, in the order of their choice. A swap takes the place it replaces.
+    n_nonzero_coefs_
+        How many were chosen.
+    coef_, intercept_, support_, objective_, dual_, dual_gap_, converged_, n_iter_
+        As in `QuantileLasso`, and so are `calibration_` and `outliers_`.
+
+    Examples
+    --------
+    >>> import fractile
+    >>> X, y = fractile.datasets.make_simulation(random_state=0)
+    >>> fractile.QuantileOMP(0.25).fit(X, y).support_.tolist()
+    [5, 11, 14, 19]
+    """
+
+    def __init__(
+        self,
+        quantile: Quantiles = 0.5,
+        *,
+        n_nonzero_coefs: int | Literal["auto"] = "auto",
+        kappa: float = 0.0,
+        keep: ArrayLike | None = None,
+        swaps: bool = False,
+        calibrate: bool = False,
+        fit_intercept: bool = True,
+        standardize: bool = True,
+        solver: SolverName = "auto",
+        tol: float = 1e-9,
+        max_iter: int = _engine.MAX_ITER,
+        n_threads: int | None = None,
+    ) -> None:
+        self.quantile = quantile
+        self.n_nonzero_coefs = n_nonzero_coefs
+        self.kappa = kappa
+        self.keep = keep
+        self.swaps = swaps
+        self.calibrate = calibrate
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_threads = n_threads
+
+    def fit(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the model. Weights count as repeats of their rows."""
+        matrix, response, weights, quantiles, settings = self._prepare(X, y, sample_weight)
+        kappa, size = as_number(self.kappa, "kappa"), _engine.size_from(self.n_nonzero_coefs)
+        keep = as_columns(self.keep, matrix.shape[1], getattr(self, "feature_names_in_", None))
+        jobs = [_engine.Job(response, tau, kappa, weights, size=size) for tau in quantiles]
+        paths = _engine.omp(matrix, jobs, settings, keep, self.swaps)
+        self.order_ = self._each([order for _, order in paths], ragged=True)
+        self.n_nonzero_coefs_ = self._each([len(order) for _, order in paths])
+        self._store(matrix, jobs, [fits for fits, _ in paths])
+        return self

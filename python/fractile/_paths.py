@@ -1,0 +1,181 @@
+"""Whole paths: a fit for each penalty, or for each greedy step."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array
+
+from fractile import _engine
+from fractile._inputs import (
+    as_columns,
+    as_matrix,
+    as_number,
+    as_numbers,
+    as_response,
+    as_weights,
+    is_single,
+)
+from fractile._types import Floats, Indices, MatrixLike, Quantiles, SolverName
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """Fits with their certificates, one to a row."""
+
+    quantile: float
+    coefs: "csr_array[np.float64]"
+    intercepts: Floats
+    objectives: Floats
+    duals: Floats
+    dual_gaps: Floats
+    converged: NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class LassoPath(Path):
+    """Row k is the fit at ``alphas[k]``."""
+
+    alphas: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class OMPPath(Path):
+    """Row k is the fit on the columns ``order[:k + 1]``."""
+
+    order: Indices
+
+
+def _fields(fits: _engine.Fits, columns: int, first: int) -> tuple[Any, ...]:
+    skipped = fits.starts[first]
+    coefs = csr_array(
+        (fits.values[skipped:], fits.columns[skipped:], fits.starts[first:] - skipped),
+        shape=(len(fits.gaps) - first, columns),
+    )
+    rest = (fits.intercepts, fits.objectives, fits.duals, fits.gaps, fits.statuses == 0)
+    return (coefs, *(values[first:] for values in rest))
+
+
+def lasso_path(
+    X: MatrixLike,
+    y: ArrayLike,
+    *,
+    quantile: Quantiles = 0.5,
+    alphas: int | ArrayLike = 50,
+    alpha_min_ratio: float | None = None,
+    kappa: float = 0.0,
+    l1_ratio: float = 1.0,
+    penalty_factor: ArrayLike | None = None,
+    screening: bool = True,
+    sample_weight: ArrayLike | None = None,
+    fit_intercept: bool = True,
+    standardize: bool = True,
+    solver: SolverName = "auto",
+    tol: float = 1e-9,
+    max_iter: int = _engine.MAX_ITER,
+    n_threads: int | None = None,
+) -> Any:
+    """Solve the problem of `QuantileLasso` for many penalties, each from the last.
+
+    Parameters
+    ----------
+    X, y, sample_weight
+        As in `QuantileLasso.fit`.
+    alphas : int or array
+        The penalties, in any order; or how many to take, in equal ratios down from the one that
+        empties the model.
+    alpha_min_ratio : float, optional
+        The last of those over the first: by default 0.05, or 0.001 if X has more rows than columns.
+    quantile, kappa, l1_ratio, penalty_factor, screening
+        As in `QuantileLasso`.
+    fit_intercept, standardize, solver, tol, max_iter, n_threads
+        As in `QuantileLasso`.
+
+    Returns
+    -------
+    LassoPath, or a list of them if `quantile` is a sequence
+        With `alphas`, and a row for each in `coefs` (sparse), `intercepts`, `objectives`, `duals`,
+        `dual_gaps` and `converged`.
+
+    Examples
+    --------
+    >>> import fractile
+    >>> X, y = fractile.datasets.make_simulation(random_state=0)
+    >>> path = fractile.lasso_path(X, y, quantile=0.25, alphas=20)
+    >>> path.coefs.shape, bool(path.converged.all())
+    ((20, 800), True)
+    """
+    matrix, response = as_matrix(X), as_response(y)
+    weights = as_weights(sample_weight, matrix.shape[0])
+    grid = _engine.grid_from(alphas, alpha_min_ratio, matrix.shape)
+    jobs = [
+        _engine.Job(response, tau, as_number(kappa, "kappa"), weights, **grid)
+        for tau in as_numbers(quantile, "quantile")
+    ]
+    settings = _engine.settings_from(
+        fit_intercept, standardize, solver, tol, max_iter, n_threads, penalty_factor
+    )
+    results = _engine.lasso(matrix, jobs, settings, l1_ratio, screening)
+    paths = [
+        LassoPath(job.quantile, *(*_fields(fits, matrix.shape[1], 0), used))
+        for job, (fits, used) in zip(jobs, results, strict=True)
+    ]
+    return paths[0] if is_single(quantile) else paths
+
+
+def omp_path(
+    X: MatrixLike,
+    y: ArrayLike,
+    *,
+    quantile: Quantiles = 0.5,
+    n_nonzero_coefs: int | Literal["auto"],
+    kappa: float = 0.0,
+    keep: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
+    fit_intercept: bool = True,
+    standardize: bool = True,
+    solver: SolverName = "auto",
+    tol: float = 1e-9,
+    max_iter: int = _engine.MAX_ITER,
+    n_threads: int | None = None,
+) -> Any:
+    """Run the greedy search of `QuantileOMP`, and keep the fit of every step.
+
+    Parameters
+    ----------
+    X, y, sample_weight
+        As in `QuantileOMP.fit`.
+    quantile, n_nonzero_coefs, kappa, keep
+        As in `QuantileOMP`.
+    fit_intercept, standardize, solver, tol, max_iter, n_threads
+        As in `QuantileLasso`.
+
+    Returns
+    -------
+    OMPPath, or a list of them if `quantile` is a sequence
+        With `order`, and a row for each step in `coefs` (sparse), `intercepts`, `objectives`,
+        `duals`, `dual_gaps` and `converged`.
+
+    Examples
+    --------
+    >>> import fractile
+    >>> X, y = fractile.datasets.make_simulation(random_state=0)
+    >>> sorted(fractile.omp_path(X, y, n_nonzero_coefs=4).order.tolist())
+    [5, 11, 14, 19]
+    """
+    matrix, response = as_matrix(X), as_response(y)
+    weights = as_weights(sample_weight, matrix.shape[0])
+    size = _engine.size_from(n_nonzero_coefs)
+    jobs = [
+        _engine.Job(response, tau, as_number(kappa, "kappa"), weights, size=size)
+        for tau in as_numbers(quantile, "quantile")
+    ]
+    settings = _engine.settings_from(fit_intercept, standardize, solver, tol, max_iter, n_threads)
+    kept = as_columns(keep, matrix.shape[1], getattr(X, "columns", None))
+    results = _engine.omp(matrix, jobs, settings, kept, every_step=True)
+    paths = [
+        OMPPath(job.quantile, *(*_fields(fits, matrix.shape[1], 1), order))
+        for job, (fits, order) in zip(jobs, results, strict=True)
+    ]
+    return paths[0] if is_single(quantile) else paths

@@ -1,0 +1,18 @@
+"""Names for the types that recur."""
+
+from collections.abc import Callable, Sequence
+from os import PathLike
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.int64]
+Quantiles: TypeAlias = float | Sequence[float] | Floats
+SolverName: TypeAlias = Literal["auto", "active-set", "interior-point"]
+FilePath: TypeAlias = str | PathLike[str]
+#: An array, a data frame, a SciPy sparse matrix, or a matrix that fractile opened.
+MatrixLike: TypeAlias = Any
+#: Takes the passes begun, the columns done in this pass, and the problems finished.
+Progress: TypeAlias = Callable[[int, int, int], None]
