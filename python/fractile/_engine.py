@@ -75,6 +75,13 @@ class Fits(NamedTuple):
         return used, coefs
 
 
+def join(parts: list[Fits]) -> Fits:
+    """Return the fits of several sequences as one."""
+    sizes = np.concatenate([[0], *(np.diff(part.starts) for part in parts)])
+    rest = (np.concatenate(field) for field in list(zip(*parts, strict=True))[1:])
+    return Fits(np.cumsum(sizes), *rest)
+
+
 def threads_from(n_threads: object) -> int:
     if n_threads is None or n_threads == -1:
         return 0
