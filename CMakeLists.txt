@@ -4,6 +4,7 @@ project(fractile VERSION 0.1.0 LANGUAGES CXX)
 option(FRACTILE_PYTHON "Build the Python module" OFF)
 option(FRACTILE_TESTS "Build the C++ tests" OFF)
 option(FRACTILE_OPENMP "Use OpenMP threads, if the compiler has them" ON)
+option(FRACTILE_MPI "Build fractile/mpi.hpp, and link to MPI" OFF)
 option(FRACTILE_WERROR "Treat warnings as errors" OFF)
 set(FRACTILE_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
 

@@ -23,13 +23,16 @@ if (package == "quantreg") design <- cbind(1, X)
 # Each returns a column for each penalty, the intercept first.
 call <- switch(name,
   hqreg = function() {
-    options <- list(method = "quantile", tau = tau, lambda = alphas)
+    # It fails on a single penalty, so one that empties the model goes first.
+    lambda <- if (length(alphas) > 1) alphas else c(1, alphas)
+    options <- list(method = "quantile", tau = tau, lambda = lambda)
     if (best) options <- c(options, eps = 1e-12, max.iter = 1e5)
     if (job == "cv") {
       capture.output(fit <- do.call(cv.hqreg, c(list(X, y, nfolds = 5, fold.id = folds), options)))
       return(coef(fit, lambda = "lambda.min"))
     }
-    do.call(hqreg, c(list(X, y), options))$beta
+    beta <- do.call(hqreg, c(list(X, y), options))$beta
+    if (length(alphas) > 1) beta else beta[, 2]
   },
   hdqr = function() {
     options <- list(tau = tau, lambda = alphas)

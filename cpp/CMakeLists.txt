@@ -1,5 +1,5 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.cpp)
-list(FILTER sources EXCLUDE REGEX "kernels/kernels.cpp$")
+list(FILTER sources EXCLUDE REGEX "(kernels/kernels|cluster/mpi).cpp$")
 add_library(fractile ${sources})
 add_library(fractile::fractile ALIAS fractile)
 fractile_configure(fractile)
@@ -9,6 +9,12 @@ target_include_directories(fractile INTERFACE
 target_link_libraries(fractile PRIVATE Threads::Threads)
 if(FRACTILE_OPENMP AND OpenMP_CXX_FOUND)
   target_link_libraries(fractile PRIVATE OpenMP::OpenMP_CXX)
+endif()
+if(FRACTILE_MPI)
+  set(MPI_CXX_SKIP_MPICXX ON)
+  find_package(MPI REQUIRED COMPONENTS CXX)
+  target_sources(fractile PRIVATE src/cluster/mpi.cpp)
+  target_link_libraries(fractile PUBLIC MPI::MPI_CXX)
 endif()
 
 # The kernels, compiled once for each instruction set.

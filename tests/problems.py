@@ -1,7 +1,9 @@
 """Seeded random problems of every awkward kind."""
 
 import numpy as np
+import pytest
 
+from fractile import QuantileLasso, QuantileOMP
 from oracles import Problem
 
 SOLVERS = ("auto", "active-set", "interior-point")
@@ -55,3 +57,34 @@ def random_problem(seed):
         weights = rng.integers(0, 4, n) if rng.random() < 0.5 else rng.lognormal(0, 2, n)
         problem.weights = np.r_[1.0, weights[1:]]
     return problem
+
+
+def fit(problem, **options):
+    """Return the lasso fitted to a problem."""
+    model = QuantileLasso(**problem.parameters, **options)
+    return model.fit(problem.X, problem.y, problem.weights)
+
+
+def fit_omp(problem, size, **options):
+    shared = ("quantile", "kappa", "fit_intercept", "standardize")
+    parameters = {name: problem.parameters[name] for name in shared}
+    model = QuantileOMP(n_nonzero_coefs=size, **parameters, **options)
+    return model.fit(problem.X, problem.y, problem.weights)
+
+
+#: The four formulations, each as a function of the quantile, the scale of y and further options.
+FORMULATIONS = {
+    "l1-QR": lambda tau=0.3, unit=1, **o: QuantileLasso(tau, **{"alpha": 0.08} | o),
+    "l1-QHR": lambda tau=0.3, unit=1, **o: QuantileLasso(tau, kappa=unit / 2, **{"alpha": 0.08} | o),
+    "l0-QR": lambda tau=0.3, unit=1, **o: QuantileOMP(tau, **{"n_nonzero_coefs": 4} | o),
+    "l0-QHR": lambda tau=0.3, unit=1, **o: QuantileOMP(tau, kappa=unit / 2, **{"n_nonzero_coefs": 4} | o),
+}
+each_formulation = pytest.mark.parametrize("make", FORMULATIONS.values(), ids=FORMULATIONS)
+each_solver = pytest.mark.parametrize("solver", SOLVERS)
+each_loss = pytest.mark.parametrize("kappa", [0.0, 0.5])
+
+
+def assert_same_model(a, b, tol=1e-8):
+    np.testing.assert_array_equal(a.support_, b.support_)
+    np.testing.assert_allclose(a.coef_, b.coef_, rtol=tol, atol=tol * np.abs(b.coef_).max())
+    np.testing.assert_allclose(a.objective_, b.objective_, rtol=tol)

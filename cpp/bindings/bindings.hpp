@@ -31,6 +31,7 @@ py::array_t<T> to_array(const std::vector<T>& values) {
 /// `progress` must outlive it.
 Callback interruptible(py::handle progress);
 
+void bind_cluster(py::module_& module);
 void bind_matrices(py::module_& module);
 void bind_models(py::module_& module);
 

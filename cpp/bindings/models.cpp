@@ -3,6 +3,7 @@
 #include "fractile/lasso.hpp"
 #include "fractile/omp.hpp"
 #include "models/checks.hpp"
+#include "models/rank_score.hpp"
 
 namespace fractile::bindings {
 namespace {
@@ -138,11 +139,32 @@ py::list solve_omp(const Matrix& X, const py::list& jobs, py::handle common, con
     return results;
 }
 
+py::list best_columns(const Matrix& X, const py::list& jobs, py::handle common) {
+    Arguments arguments;
+    Options options;
+    arguments.options(common, options);
+    const auto norms = arguments.array<double>(common.attr("factor"));
+    std::vector<Problem> problems;
+    for (const py::handle job : jobs) problems.push_back(arguments.problem(job));
+    std::vector<detail::RankScore> scores;
+    {
+        const py::gil_scoped_release released;
+        scores = detail::rank_scores(X, problems, options, norms);
+    }
+    py::list results;
+    for (detail::RankScore& score : scores) {
+        std::vector<Fit> fits{std::move(score.null_fit)};
+        results.append(py::make_tuple(to_python(fits), score.column, score.statistic, score.exceedances));
+    }
+    return results;
+}
+
 }  // namespace
 
 void bind_models(py::module_& module) {
     module.def("solve_lasso", &solve_lasso);
     module.def("solve_omp", &solve_omp);
+    module.def("best_columns", &best_columns);
     module.def("check_rows", [](Index rows, const py::object& y, const py::object& weights) {
         Arguments arguments;
         detail::check_rows(rows, arguments.array<double>(y), arguments.array<double>(weights));

@@ -1,4 +1,5 @@
 #include "bindings.hpp"
+#include "fractile/files.hpp"
 #include "kernels/dispatch.hpp"
 #include "runtime/parallel.hpp"
 
@@ -23,10 +24,13 @@ PYBIND11_MODULE(_core, module) {
             if (error) std::rethrow_exception(std::move(error));
         } catch (const TooLarge& refusal) {
             py::set_error(PyExc_MemoryError, refusal.what());
+        } catch (const FileError& failure) {
+            py::set_error(PyExc_OSError, failure.what());
         }
     });
     bind_matrices(module);
     bind_models(module);
+    bind_cluster(module);
 
     module.def("instruction_set", [] { return detail::kernels().name; });
     module.def("use_instruction_set", &detail::use_kernels);

@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from fractile import datasets, plot
+    from fractile import datasets, eqtl, mpi, plot
     from fractile._cross_validation import QuantileLassoCV, QuantileOMPCV
+    from fractile._files import open_matrix
     from fractile._lasso import QuantileLasso
     from fractile._omp import QuantileOMP
     from fractile._paths import lasso_path, omp_path
+    from fractile._table_model import load_model
 
 __all__ = [
     "QuantileLasso",
@@ -18,8 +20,12 @@ __all__ = [
     "QuantileOMP",
     "QuantileOMPCV",
     "datasets",
+    "eqtl",
     "lasso_path",
+    "load_model",
+    "mpi",
     "omp_path",
+    "open_matrix",
     "plot",
 ]
 
@@ -30,7 +36,9 @@ _HOMES = {
     "QuantileOMP": "_omp",
     "QuantileOMPCV": "_cross_validation",
     "lasso_path": "_paths",
+    "load_model": "_table_model",
     "omp_path": "_paths",
+    "open_matrix": "_files",
 }
 
 if not TYPE_CHECKING:

@@ -21,7 +21,7 @@ from fractile._inputs import (
     is_single,
     is_sparse,
 )
-from fractile._losses import loss, lower_quantile
+from fractile._losses import loss, lower_quantile, rearranged
 from fractile._types import Floats, Indices, MatrixLike, Quantiles, SolverName
 
 
@@ -66,8 +66,7 @@ class QuantileModel(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         used = np.flatnonzero(np.atleast_2d(self.coef_).any(axis=0)).astype(np.int64)
         predictions: Floats = self._columns(X, used) @ self.coef_[..., used].T + self.intercept_
         if noncrossing and predictions.ndim == 2:
-            ascending = np.argsort(self._fitted_quantiles, kind="stable")
-            predictions[:, ascending] = np.sort(predictions, axis=1)
+            return rearranged(predictions, self._fitted_quantiles)
         return predictions
 
     def score(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:

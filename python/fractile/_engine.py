@@ -3,7 +3,7 @@
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -140,6 +140,19 @@ def grid_from(alphas: Any, alpha_min_ratio: object, shape: tuple[int, int]) -> d
     }
 
 
+def run(
+    solve: Callable[..., list[Any]], X: _core.Matrix, jobs: list[Job], settings: Settings, *more: Any
+) -> list[Any]:
+    """Call the core, with the threads and the progress report that an opened matrix asks for."""
+    if X.threads or X.progress:
+        settings = settings._replace(threads=settings.threads or X.threads, progress=X.progress)
+    try:
+        return solve(X, jobs, settings, *more)
+    finally:
+        if close := getattr(X.progress, "close", None):
+            close()
+
+
 def lasso(
     X: _core.Matrix,
     jobs: list[Job],
@@ -148,9 +161,8 @@ def lasso(
     screening: object = True,
 ) -> list[tuple[Fits, Floats]]:
     """Return each job's fits and their penalties."""
-    results = _core.solve_lasso(
-        X, jobs, settings, as_number(l1_ratio, "l1_ratio"), as_flag(screening, "screening")
-    )
+    ratio, screens = as_number(l1_ratio, "l1_ratio"), as_flag(screening, "screening")
+    results = run(_core.solve_lasso, X, jobs, settings, ratio, screens)
     paths = [(Fits(*fields), alphas) for fields, alphas in results]
     if jobs[0].alphas is None and jobs[0].n_alphas == 0:
         _warn_of_light_weights(jobs[0].weights, 'alpha="pivotal"')
@@ -169,7 +181,7 @@ def omp(
     warn_of_rank: bool = True,
 ) -> list[tuple[Fits, Indices]]:
     """Return each job's fits, from size 0 on or the last alone, and its columns in order."""
-    results = _core.solve_omp(X, jobs, settings, keep, as_flag(swaps, "swaps"), every_step)
+    results = run(_core.solve_omp, X, jobs, settings, keep, as_flag(swaps, "swaps"), every_step)
     paths = [(Fits(*fields), order) for fields, order, _ in results]
     if jobs[0].size == AUTOMATIC_SIZE:
         _warn_of_light_weights(jobs[0].weights, 'n_nonzero_coefs="auto"')

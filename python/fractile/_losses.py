@@ -21,3 +21,10 @@ def lower_quantile(values: Floats, quantile: float, weights: Floats | None) -> F
     rank = np.argmax(mass >= quantile * mass[-1] * (1 - 1e-12), axis=0, keepdims=True)
     found: Floats = np.take_along_axis(values, np.take_along_axis(order, rank, 0), 0)[0]
     return found
+
+
+def rearranged(predictions: Floats, quantiles: list[float]) -> Floats:
+    """Sort each row, so that no quantile's prediction lies above that of a higher one."""
+    ordered = np.empty_like(predictions)
+    ordered[:, np.argsort(quantiles, kind="stable")] = np.sort(predictions, axis=1)
+    return ordered

@@ -4,7 +4,6 @@
 #include <cstdint>
 #include <memory>
 #include <span>
-#include <string>
 #include <vector>
 
 namespace fractile {
@@ -54,5 +53,8 @@ std::shared_ptr<Matrix> sparse_matrix(Index rows, std::span<const Index> starts,
 std::shared_ptr<Matrix> sparse_matrix(Index rows, std::span<const Index> starts,
                                       std::span<const std::int32_t> indices,
                                       std::span<const double> values);
+
+/// Matrices with the same rows, one after another.
+std::shared_ptr<Matrix> side_by_side(std::vector<std::shared_ptr<Matrix>> parts);
 
 }  // namespace fractile

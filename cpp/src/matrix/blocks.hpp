@@ -87,7 +87,7 @@ public:
     /// The columns from `first` on, if they lie in memory as `Matrix::read` would write them.
     [[nodiscard]] virtual const double* in_place(Index /*first*/) const { return nullptr; }
     /// The most readers that may be open at once.
-    [[nodiscard]] virtual int concurrency() const { return 1 << 20; }
+    [[nodiscard]] virtual Index concurrency() const { return 1 << 20; }
 
     [[nodiscard]] const Matrix& matrix() const { return matrix_; }
 

@@ -40,7 +40,7 @@ public:
           rows_(blocks_->matrix().rows()),
           cols_(blocks_->matrix().cols()),
           offset_(options.offset),
-          workers_(std::min(threads_for(1e18), blocks_->concurrency())),
+          workers_(std::clamp<Index>(blocks_->concurrency(), 1, threads_for(1e18))),
           unweighted_({}, rows_) {}
 
     void set_scalings(std::span<const Scaling> scalings) override {
@@ -78,51 +78,58 @@ public:
     void moments(Index scaling, double* center, double* spread) override {
         const ColumnTable& table = tables_[scaling];
         for (Index j = table.scaling.first; j < table.scaling.last; ++j) {
-            center[j] = *table.centers(j);
-            spread[j] = table.spread(j);
+            *center++ = *table.centers(j);
+            *spread++ = table.spread(j);
         }
     }
 
-    void correlate(std::span<const double* const> vectors, const double* shift,
-                   Columns out) override {
-        pass({{0, cols_}}, vectors.size() > 1, length(vectors), [&](Range block, int thread) {
-            for (Index v = 0; v < length(vectors); ++v) {
-                workers_[thread].readers.values->correlate(block.first, block.count(),
-                                                           from(shift, block.first), vectors[v],
-                                                           out[v] + block.first);
+    void correlate(Index scaling, std::span<const double* const> vectors, Columns out) override {
+        const ColumnTable& table = tables_[scaling];
+        const Range all{table.scaling.first, table.scaling.last};
+        pass({all}, vectors.size() > 1, length(vectors), [&](Range block, int thread) {
+            // A few columns at a time, so that they stay cached for all the vectors.
+            const Index run = vectors.size() > 1 ? columns_in(kCachedBlockBytes, 8 * rows_) : cols_;
+            for (Index j = block.first; j < block.last; j += run) {
+                for (Index v = 0; v < length(vectors); ++v) {
+                    workers_[thread].readers.values->correlate(j, std::min(run, block.last - j),
+                                                               table.centers(j), vectors[v],
+                                                               out[v] + (j - all.first));
+                }
             }
         });
     }
 
     // In column order, on one thread, so that the sum does not depend on the number of threads.
-    void multiply(const double* beta, const double* shift, double* out) override {
-        in_order([&](Range block, BlockReader& reader) {
-            reader.multiply(block.first, block.count(), from(shift, block.first),
-                            beta + block.first, out);
-        });
+    void multiply(Index scaling, const double* beta, double* out) override {
+        const ColumnTable& table = tables_[scaling];
+        const Index width = blocks_->width(true), start = table.scaling.first;
+        for (Index first = start; first < table.scaling.last; first += width) {
+            checkpoint();
+            const Range block{first, std::min(first + width, table.scaling.last)};
+            open(block, 0).multiply(first, block.count(), table.centers(first), beta + (first - start), out);
+        }
+        workers_[0].readers = {};
     }
 
-    void add_row_gram(const double* d, const double* shift, Columns out) override {
-        const Index width = std::min<Index>(cols_, 512);
-        const Buffer<double> values(width * rows_);
-        for (Index first = 0; first < cols_; first += width) {
-            const Index count = std::min(width, cols_ - first);
+    void add_row_gram(Index scaling, const double* d, Columns out) override {
+        constexpr Index kWidth = 512;
+        const ColumnTable& table = tables_[scaling];
+        const Index start = table.scaling.first;
+        Buffer<double> values;
+        for (Index first = start; first < table.scaling.last; first += kWidth) {
+            const Index count = std::min(kWidth, table.scaling.last - first);
             const double* block = blocks_->in_place(first);
             if (block == nullptr) {
-                blocks_->matrix().read(first, count, values.data());
+                blocks_->matrix().read(first, count, values.reserve(count * rows_));
                 block = values.data();
             }
             std::vector<const double*> columns(count);
             for (Index k = 0; k < count; ++k) columns[k] = block + k * rows_;
-            detail::add_row_gram(columns, rows_, from(shift, first), d + first, out);
+            detail::add_row_gram(columns, rows_, table.centers(first), d + (first - start), out);
         }
     }
 
 private:
-    static const double* from(const double* values, Index first) {
-        return values != nullptr ? values + first : nullptr;
-    }
-
     BlockReader& open(Range block, int thread) {
         Readers& readers = workers_[thread].readers;
         if (!readers.values) readers = blocks_->readers();
@@ -159,10 +166,6 @@ private:
         }
         work *= static_cast<double>(vectors) * (blocks_->coded() && !measuring ? 0.25 : 1.0);
         Call* call = current_call();
-        if (call != nullptr) {
-            ++call->passes;
-            call->columns_done = 0;
-        }
         // One item for each worker, which then takes blocks in turn.
         std::atomic<Index> next{0};
         parallel_for(std::min(length(workers_), length(blocks)), work, [&](Index worker, int) {
@@ -172,17 +175,8 @@ private:
                 body(blocks[k], static_cast<int>(worker));
                 if (call != nullptr) call->columns_done += blocks[k].count();
             }
+            workers_[worker].readers = {};  // gives back the memory of its block
         });
-    }
-
-    template <class Body>
-    void in_order(const Body& body) {
-        const Index width = blocks_->width(true);
-        for (Index first = 0; first < cols_; first += width) {
-            checkpoint();
-            const Range block{first, std::min(first + width, cols_)};
-            body(block, open(block, 0));
-        }
     }
 
     /// Returns false if this block, or one before it, has a column that is not finite.

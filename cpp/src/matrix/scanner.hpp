@@ -69,21 +69,17 @@ public:
     /// One pass for all queries. Scores are exact, whatever filters it uses.
     virtual std::vector<Candidates> screen(std::span<const Query> queries) = 0;
 
-    /// The census of a scaling, after the first `screen`.
+    // The rest need the first `screen`. They work on the columns of a scaling, centred as it says,
+    // and their arrays have one value for each of those columns.
+
     virtual Shapes shapes(Index scaling) = 0;
-
-    /// The centre and spread of the columns of a scaling, after the first `screen`.
     virtual void moments(Index scaling, double* center, double* spread) = 0;
-
-    // In the products, X stands for X − shift; `shift` may be null.
-
-    /// out[j + v·stride] = ⟨Xⱼ, vectors[v]⟩
-    virtual void correlate(std::span<const double* const> vectors, const double* shift,
-                           Columns out) = 0;
+    /// out[v][j] = ⟨Xⱼ, vectors[v]⟩
+    virtual void correlate(Index scaling, std::span<const double* const> vectors, Columns out) = 0;
     /// out += X·beta
-    virtual void multiply(const double* beta, const double* shift, double* out) = 0;
+    virtual void multiply(Index scaling, const double* beta, double* out) = 0;
     /// The upper triangle of out += X·diag(d)·Xᵀ
-    virtual void add_row_gram(const double* d, const double* shift, Columns out) = 0;
+    virtual void add_row_gram(Index scaling, const double* d, Columns out) = 0;
 };
 
 }  // namespace fractile::detail

@@ -51,7 +51,7 @@ std::vector<LassoPath> lasso_paths(const Matrix& X, std::span<const LassoProblem
     std::vector<LassoPath> paths(problems.size());
     run_in_lockstep(X, plain, options, {options.penalty_factor, is_pivotal, {.passes = longest + 2}},
                     [&](Index k) {
-                        return std::make_unique<LassoTask>(complete[k], options, X.cols(), paths[k]);
+                        return std::make_unique<LassoTask>(complete[k], options, paths[k]);
                     });
     return paths;
 }

@@ -18,7 +18,7 @@ constexpr Index kLargestBatch = 16;
 
 }  // namespace
 
-LassoTask::LassoTask(const LassoProblem& problem, const LassoOptions& options, Index columns,
+LassoTask::LassoTask(const LassoProblem& problem, const LassoOptions& options,
                      LassoPath& out)
     : Task(problem.problem, options),
       penalties_(problem.penalties),
@@ -26,7 +26,6 @@ LassoTask::LassoTask(const LassoProblem& problem, const LassoOptions& options, I
       out_(out),
       first_(problem.problem.first_column),
       last_(problem.problem.last_column),
-      columns_(columns),
       by_phi_(!options.screening && options.solver == Solver::interior_point &&
               last_ - first_ > set.problem.rows()),
       solver_(options.solver) {
@@ -196,7 +195,7 @@ std::vector<double> LassoTask::choose_penalties(double top, Scanner& scanner) co
 void LassoTask::solve_on_all_columns(Scanner& scanner) {
     const Index step = open_.front();
     set_penalty(out_.alphas[step]);
-    whole_ = solve_whole(set, options_, out_.alphas[step], scanner, scaling, columns_, budgets_[step]);
+    whole_ = solve_whole(set, options_, out_.alphas[step], scanner, scaling, first_, last_, budgets_[step]);
     set.request(whole_->others);
 }
 

@@ -13,7 +13,7 @@ namespace fractile::detail {
 
 class LassoTask final : public Task {
 public:
-    LassoTask(const LassoProblem& problem, const LassoOptions& options, Index columns, LassoPath& out);
+    LassoTask(const LassoProblem& problem, const LassoOptions& options, LassoPath& out);
 
     void advance() override;
     void receive(std::span<const Candidates> answers, Scanner& scanner) override;
@@ -35,7 +35,7 @@ private:
     const Penalties& penalties_;
     const LassoOptions& options_;
     LassoPath& out_;
-    Index first_, last_, columns_;
+    Index first_, last_;
     bool by_phi_;  ///< the interior point on the whole matrix leads each solve
     ExactSolver solver_;
     std::optional<Fit> empty_fit_;

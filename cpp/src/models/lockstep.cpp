@@ -87,6 +87,8 @@ private:
             scanner_ = X_.scanner(scan_);
             scanner_->set_scalings(scalings_);
         }
+        ++current_call()->passes;
+        current_call()->columns_done = 0;
         const std::vector<Candidates> answers = scanner_->screen(queries);
         std::size_t next = 0;
         for (const auto& task : tasks_) {

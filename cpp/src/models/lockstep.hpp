@@ -18,7 +18,7 @@ public:
     virtual ~Task() = default;
 
     /// Solves, on any thread, with the columns that were requested in place. A task that asks
-    /// nothing and requests nothing has finished.
+    /// nothing and requests nothing has finished; after `receive` it always advances once more.
     virtual void advance() = 0;
     /// Takes the answers to its queries, on the calling thread, and may request columns.
     virtual void receive(std::span<const Candidates> answers, Scanner& scanner) = 0;

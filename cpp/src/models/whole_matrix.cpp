@@ -16,21 +16,21 @@ constexpr double kWholeTolerance = 1e-10;
 /// already, or that may not be chosen, are multiplied by zero.
 class WholeDesign final : public Design {
 public:
-    WholeDesign(const WorkingSet& set, Scanner& scanner, const Values& center, const Values& inverse)
+    WholeDesign(const WorkingSet& set, Scanner& scanner, Index scaling, const Values& inverse)
         : Design(set.problem.columns, set.problem.rows()),
           response_(set.response),
           scanner_(scanner),
-          center_(center),
+          scaling_(scaling),
           inverse_(inverse),
           all_rows_(set.response.weights.rows) {}
 
-    [[nodiscard]] Index cols() const override { return length(dense) + length(center_); }
+    [[nodiscard]] Index cols() const override { return length(dense) + length(inverse_); }
 
     void multiply(const double* x, double* out) const override {
         Design::multiply(x, out);
-        Values beta(center_.size()), product(all_rows_);
+        Values beta(inverse_.size()), product(all_rows_);
         for (Index j = 0; j < length(beta); ++j) beta[j] = x[length(dense) + j] * inverse_[j];
-        scanner_.multiply(beta.data(), center_.data(), product.data());
+        scanner_.multiply(scaling_, beta.data(), product.data());
         for (Index i = 0; i < rows(); ++i) out[i] += product[response_.row(i)];
     }
 
@@ -40,24 +40,24 @@ public:
         for (Index i = 0; i < rows(); ++i) spread_out[response_.row(i)] = g[i];
         const double* vector = spread_out.data();
         out += length(dense);
-        scanner_.correlate({&vector, 1}, center_.data(), {out, 0});
-        for (Index j = 0; j < length(center_); ++j) out[j] *= inverse_[j];
+        scanner_.correlate(scaling_, {&vector, 1}, {out, 0});
+        for (Index j = 0; j < length(inverse_); ++j) out[j] *= inverse_[j];
     }
 
     void add_row_gram(const double* d, Columns out) const override {
         Design::add_row_gram(d, out);
-        Values scaled(center_.size());
+        Values scaled(inverse_.size());
         for (Index j = 0; j < length(scaled); ++j) {
             scaled[j] = d[length(dense) + j] * inverse_[j] * inverse_[j];
         }
         if (all_rows_ == rows()) {
-            scanner_.add_row_gram(scaled.data(), center_.data(), out);
+            scanner_.add_row_gram(scaling_, scaled.data(), out);
             return;
         }
         require_memory(8.0 * std::pow(static_cast<double>(all_rows_), 2), "the matrix Phi");
         Values storage(all_rows_ * all_rows_);
         const Columns all{storage.data(), all_rows_};
-        scanner_.add_row_gram(scaled.data(), center_.data(), all);
+        scanner_.add_row_gram(scaling_, scaled.data(), all);
         for (Index j = 0; j < rows(); ++j) {
             for (Index i = 0; i <= j; ++i) out[j][i] += all[response_.row(j)][response_.row(i)];
         }
@@ -66,7 +66,8 @@ public:
 private:
     const Response& response_;
     Scanner& scanner_;
-    const Values &center_, &inverse_;
+    Index scaling_;
+    const Values& inverse_;
     Index all_rows_;
 };
 
@@ -84,18 +85,19 @@ ColumnPenalty column_penalty(const WorkingSet& set, const LassoOptions& options,
 }
 
 WholeSolution solve_whole(const WorkingSet& set, const LassoOptions& options, double alpha,
-                          Scanner& scanner, Index scaling, Index columns, Budget& budget) {
+                          Scanner& scanner, Index scaling, Index first, Index last, Budget& budget) {
+    const Index columns = last - first;
     Values center(columns), spread(columns), inverse(columns);
     scanner.moments(scaling, center.data(), spread.data());
     Values l1 = set.problem.l1, l2 = set.problem.l2;
     for (Index j = 0; j < columns; ++j) {
-        const double usable = set.contains(j) ? 0.0 : spread[j];
-        const ColumnPenalty penalty = column_penalty(set, options, alpha, j, usable);
+        const double usable = set.contains(first + j) ? 0.0 : spread[j];
+        const ColumnPenalty penalty = column_penalty(set, options, alpha, first + j, usable);
         inverse[j] = penalty.l1 < set.problem.prohibitive() ? 1 / usable : 0.0;
         l1.push_back(penalty.l1);
         l2.push_back(penalty.l2);
     }
-    const WholeDesign design(set, scanner, center, inverse);
+    const WholeDesign design(set, scanner, scaling, inverse);
     Solution solution;
     solve_interior(set.problem, design, l1, l2, kWholeTolerance, solution, budget);
 
@@ -103,7 +105,7 @@ WholeSolution solve_whole(const WorkingSet& set, const LassoOptions& options, do
     WholeSolution whole{{solution.beta.begin(), solution.beta.begin() + held}, {}, {}, solution.u};
     for (Index j = 0; j < columns; ++j) {
         if (solution.beta[held + j] == 0 || inverse[j] == 0) continue;
-        whole.others.push_back(j);
+        whole.others.push_back(first + j);
         whole.other_values.push_back(solution.beta[held + j]);
     }
     return whole;

@@ -25,6 +25,6 @@ struct WholeSolution {
 
 /// The working set holds the unpenalised columns, and any others, with their penalties set.
 WholeSolution solve_whole(const WorkingSet& set, const LassoOptions& options, double alpha,
-                          Scanner& scanner, Index scaling, Index columns, Budget& budget);
+                          Scanner& scanner, Index scaling, Index first, Index last, Budget& budget);
 
 }  // namespace fractile::detail

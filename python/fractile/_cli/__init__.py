@@ -7,9 +7,9 @@ import warnings
 from collections.abc import Sequence
 
 from fractile import __version__
-from fractile._cli import demo
+from fractile._cli import demo, tables
 
-_COMMANDS = (demo,)
+_COMMANDS = (demo, tables)
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -1,0 +1,90 @@
+#include "matrix/call_products.hpp"
+
+#include <array>
+
+#include "kernels/dispatch.hpp"
+#include "matrix/calls.hpp"
+
+namespace fractile::detail {
+namespace {
+
+// A table pays from about this many vectors and columns, while its frequent entries fit the cache.
+constexpr Index kTableFromVectors = 12, kTableFromColumns = 1024, kTableUpToBytes = 160;
+
+}  // namespace
+
+void CallProducts::select(std::span<const Quantised* const> vectors, Index columns) {
+    vectors_ = length(vectors);
+    by_table_ = vectors_ >= kTableFromVectors && columns >= kTableFromColumns && bytes_ <= kTableUpToBytes;
+    if (by_table_) {
+        build_table(vectors);
+        return;
+    }
+    const Index plane = round_up(bytes_, kCodeGroup);
+    planes_.assign(4 * plane * vectors_, 0);
+    for (Index v = 0; v < vectors_; ++v) {
+        const std::int8_t* codes = vectors[v]->codes.data();
+        for (Index call = 0; call < 4; ++call) {
+            std::int8_t* to = planes_.data() + (4 * v + call) * plane;
+            for (Index b = 0; b < bytes_; ++b) to[b] = codes[4 * b + call];
+        }
+    }
+}
+
+void CallProducts::build_table(std::span<const Quantised* const> vectors) {
+    by_row_.assign(4 * bytes_ * kTableVectors, 0);
+    for (Index v = 0; v < vectors_; ++v) {
+        for (Index i = 0; i < 4 * bytes_; ++i) by_row_[i * kTableVectors + v] = std::int16_t{vectors[v]->codes[i]};
+    }
+    std::int16_t* table = table_.reserve(bytes_ * kTableEntries * kTableVectors);
+    std::array<std::array<std::int16_t, kTableVectors>, 32> halves{};
+    for (Index b = 0; b < bytes_; ++b) {
+        for (Index k = 0; k < 32; ++k) {
+            const std::int16_t* q = &by_row_[(4 * b + 2 * (k / 16)) * kTableVectors];
+            for (Index v = 0; v < kTableVectors; ++v) {
+                halves[k][v] = static_cast<std::int16_t>(kDosage[k % 4] * q[v] + kDosage[k / 4 % 4] * q[kTableVectors + v]);
+            }
+        }
+        for (Index byte = 0; byte < 256; ++byte) {
+            std::int16_t* entry = table + (b * kTableEntries + byte) * kTableVectors;
+            for (Index v = 0; v < kTableVectors; ++v) {
+                entry[v] = static_cast<std::int16_t>(halves[byte % 16][v] + halves[16 + byte / 16][v]);
+            }
+        }
+    }
+}
+
+void CallProducts::multiply(const std::uint8_t* packed, Index count, const float* imputed, float* out) {
+    const Index with_missing = count - std::count(imputed, imputed + count, 0.0F);
+    if (by_table_) {
+        kernels().table_products(packed, bytes_, count, table_.data(), out);
+        if (with_missing > 0) add_missing_by_rows(packed, count, imputed, out);
+        return;
+    }
+    missing_.resize(count);
+    for (Index v = 0; v < vectors_; ++v, out += count) {
+        const std::int8_t* planes = planes_.data() + 4 * v * round_up(bytes_, kCodeGroup);
+        kernels().packed_products(packed, bytes_, count, kDosage.data(), planes, out);
+        if (with_missing == 0) continue;
+        kernels().packed_products(packed, bytes_, count, kIsMissing.data(), planes, missing_.data());
+        for (Index k = 0; k < count; ++k) out[k] += imputed[k] * missing_[k];
+    }
+}
+
+void CallProducts::add_missing_by_rows(const std::uint8_t* packed, Index count, const float* imputed,
+                                       float* out) const {
+    for (Index k = 0; k < count; ++k, packed += bytes_) {
+        if (imputed[k] == 0) continue;
+        std::array<int, kTableVectors> sums{};
+        for (Index b = 0; b < bytes_; ++b) {
+            const unsigned calls = packed[b];
+            for (unsigned bits = calls & ~(calls >> 1U) & 0x55U; bits != 0; bits &= bits - 1) {
+                const std::int16_t* q = &by_row_[(4 * b + __builtin_ctz(bits) / 2) * kTableVectors];
+                for (Index v = 0; v < kTableVectors; ++v) sums[v] += q[v];
+            }
+        }
+        for (Index v = 0; v < vectors_; ++v) out[v * count + k] += imputed[k] * static_cast<float>(sums[v]);
+    }
+}
+
+}  // namespace fractile::detail

@@ -1,0 +1,43 @@
+#include "matrix/part.hpp"
+
+#include <algorithm>
+
+namespace fractile::detail {
+
+std::pair<Index, Index> Share::within(const Scaling& scaling) const {
+    const Index from = std::clamp(first, scaling.first, scaling.last);
+    return {from - scaling.first, std::clamp(last, scaling.first, scaling.last) - from};
+}
+
+Scaling Share::narrowed(const Scaling& scaling) const {
+    Scaling own = scaling;
+    own.first = std::clamp(scaling.first, first, last) - first;
+    own.last = std::clamp(scaling.last, first, last) - first;
+    if (!own.factor.empty()) own.factor = own.factor.subspan(first, last - first);
+    return own;
+}
+
+std::vector<Candidates> screen_share(Scanner& scanner, Share share, std::span<const Query> queries) {
+    std::vector<Query> own(queries.begin(), queries.end());
+    std::vector<std::vector<Index>> excluded(own.size());
+    for (std::size_t q = 0; q < own.size(); ++q) {
+        for (const Index j : own[q].excluded) excluded[q].push_back(j - share.first);
+        own[q].excluded = excluded[q];
+    }
+    std::vector<Candidates> answers = scanner.screen(own);
+    for (Candidates& found : answers) {
+        for (Candidate& candidate : found) candidate.column += share.first;
+    }
+    return answers;
+}
+
+void merge_answers(std::vector<Candidates>& all, const std::vector<Candidates>& part,
+                   std::span<const Query> queries) {
+    all.resize(queries.size());
+    for (std::size_t q = 0; q < queries.size(); ++q) {
+        all[q].insert(all[q].end(), part[q].begin(), part[q].end());
+        keep_best(all[q], queries[q]);
+    }
+}
+
+}  // namespace fractile::detail

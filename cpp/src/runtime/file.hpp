@@ -1,0 +1,30 @@
+// A file that several threads read at once. It is read, not mapped, so that its pages do not count
+// as this process's memory, and a file cut short is an error and not a signal.
+#pragma once
+
+#include <cstdint>
+
+#include "fractile/files.hpp"
+
+namespace fractile::detail {
+
+class File {
+public:
+    /// Throws unless the file has at least `size` bytes.
+    File(const std::filesystem::path& path, Index size);
+    File(const File&) = delete;
+    File& operator=(const File&) = delete;
+    ~File();
+
+    void read(Index position, Index bytes, void* out) const;
+    /// Has the system fetch these bytes while the caller computes.
+    void read_ahead(Index position, Index bytes) const;
+
+private:
+    [[noreturn]] void fail(const std::string& reason) const;
+
+    std::string name_;
+    std::intptr_t handle_;
+};
+
+}  // namespace fractile::detail

@@ -1,0 +1,185 @@
+// Every instruction set is held to plain loops, at sizes that leave every kind of remainder.
+#include <algorithm>
+#include <array>
+
+#include "check.hpp"
+#include "kernels/dispatch.hpp"
+#include "kernels/gram.hpp"
+#include "runtime/buffer.hpp"
+
+namespace fractile::detail {
+extern const Kernels wide_kernels;
+
+namespace {
+using namespace test;
+using Doubles = std::vector<double>;
+constexpr Index kCount = 11;
+
+template <class Body>
+void for_each_case(Body body) {
+    std::vector<const Kernels*> sets = supported_kernels();
+    sets.push_back(&wide_kernels);
+    for (const Kernels* set : sets) {
+        for (const Index rows : {1, 7, 16, 45, 343, 4133}) body(*set, rows);
+    }
+}
+
+TEST(correlations_in_every_layout) {
+    for_each_case([](const Kernels& k, Index rows) {
+        const Doubles raw = normals(rows * kCount, 1), u = normals(rows, 2), shift = normals(kCount, 3);
+        const std::vector<float> singles(raw.begin(), raw.end());
+        const Doubles a(singles.begin(), singles.end());
+        std::array<Doubles, 4> out;
+        out.fill(Doubles(kCount));
+        k.correlate(a.data(), rows, rows, kCount, shift.data(), u.data(), out[0].data());
+        k.correlate_float(singles.data(), rows, rows, kCount, shift.data(), u.data(), out[1].data());
+        k.correlate_rows(a.data(), kCount, rows, kCount, shift.data(), u.data(), out[2].data());
+        k.correlate_float_rows(singles.data(), kCount, rows, kCount, shift.data(), u.data(), out[3].data());
+        for (Index j = 0; j < kCount; ++j) {
+            double by_columns = 0, by_rows = 0;
+            for (Index i = 0; i < rows; ++i) {
+                by_columns += (a[j * rows + i] - shift[j]) * u[i];
+                by_rows += (a[i * kCount + j] - shift[j]) * u[i];
+            }
+            CHECK(near(out[0][j], by_columns) && near(out[1][j], by_columns));
+            CHECK(near(out[2][j], by_rows) && near(out[3][j], by_rows));
+        }
+    });
+}
+
+TEST(power_sums_and_huber_derivatives) {
+    for_each_case([](const Kernels& k, Index rows) {
+        const Doubles x = normals(rows, 1), w = normals(rows, 2), rate = normals(rows, 3);
+        PowerSums sums{};
+        k.power_sums(x.data(), w.data(), rows, 0.5, true, &sums);
+        const HuberLine line{x.data(), rate.data(), w.data(), rows, 2.0, -0.7, 0.3};
+        const Derivatives found = k.huber_derivatives(&line, 0.1);
+        std::array<double, 6> plain{};
+        for (Index i = 0; i < rows; ++i) {
+            for (int power = 1; power <= 4; ++power) plain[power - 1] += w[i] * std::pow(x[i] - 0.5, power);
+            const double u = 2 * (x[i] - 0.1 * rate[i]);
+            plain[4] -= w[i] * rate[i] * std::clamp(u, -0.7, 0.3);
+            plain[5] += u > -0.7 && u < 0.3 ? 2 * w[i] * rate[i] * rate[i] : 0;
+        }
+        CHECK(near(sums.first, plain[0]) && near(sums.second, plain[1]));
+        CHECK(near(sums.third, plain[2]) && near(sums.fourth, plain[3]));
+        CHECK(sums.low == *std::min_element(x.begin(), x.end()));
+        CHECK(sums.high == *std::max_element(x.begin(), x.end()));
+        CHECK(near(found.slope, plain[4]) && near(found.curvature, plain[5]));
+    });
+}
+
+TEST(products_dots_and_combinations) {
+    for_each_case([](const Kernels& k, Index rows) {
+        const Doubles a = normals(rows * kCount, 1), factors = normals(kCount, 2);
+        std::vector<const double*> columns(kCount);
+        for (Index j = 0; j < kCount; ++j) columns[j] = a.data() + j * rows;
+        Doubles gram(kCount * kCount), y(rows), dots(kCount);
+        k.products(a.data(), rows, kCount, a.data(), rows, kCount, rows, -2, gram.data(), kCount);
+        k.combine(columns.data(), factors.data(), kCount, rows, y.data());
+        k.dots(columns.data(), kCount, rows, y.data(), dots.data());
+        for (Index j = 0; j < kCount; ++j) {
+            double expected = 0;
+            for (Index t = 0; t < kCount; ++t) {
+                double product = 0;
+                for (Index i = 0; i < rows; ++i) product += columns[j][i] * columns[t][i];
+                CHECK(near(gram[j + t * kCount], -2 * product));
+                expected += product * factors[t];
+            }
+            CHECK(near(dots[j], expected));
+        }
+    });
+}
+
+TEST(elimination_and_crossings) {
+    for_each_case([](const Kernels& k, Index size) {
+        const Index rows = round_up(size, 8);
+        const Doubles before = normals(rows * kCount, 1), pivot = normals(rows, 2), slopes = normals(rows, 3);
+        Doubles after = before, prices(kCount), norms(kCount);
+        k.eliminate(after.data(), rows, kCount, 5, pivot.data(), slopes.data(), prices.data(), norms.data());
+        for (Index j = 0; j < kCount; ++j) {
+            double price = 0, norm = 0;
+            for (Index i = 0; i < rows; ++i) {
+                const double entry = (i == 5 ? 0 : before[j * rows + i]) - before[j * rows + 5] * pivot[i];
+                CHECK(near(after[j * rows + i], entry));
+                price += entry * slopes[i];
+                norm += entry * entry;
+            }
+            CHECK(near(prices[j], price) && near(norms[j], norm));
+        }
+        std::vector<Index> found(size), expected;
+        found.resize(k.crossings(before.data(), pivot.data(), slopes.data(), 0.5, size, found.data()));
+        for (Index i = 0; i < size; ++i) {
+            if (slopes[i] * (before[i] - 0.5 * pivot[i]) < 0) expected.push_back(i);
+        }
+        CHECK(found == expected);
+    });
+}
+
+TEST(byte_codes_at_their_extremes) {
+    for_each_case([](const Kernels& k, Index rows) {
+        const Index stride = round_up(rows, kCodeGroup);
+        const Doubles noise = normals(rows * kCount, 1);
+        std::vector<std::uint8_t> codes(stride * kCount);
+        std::vector<std::int8_t> q(stride);
+        for (Index i = 0; i < rows; ++i) q[i] = i % 5 == 0 ? -kMaxQuantum : kMaxQuantum;
+        Doubles expected(kCount), x(rows);
+        for (Index j = 0; j < kCount; ++j) {
+            double total = 0;
+            for (Index i = 0; i < rows; ++i) {
+                x[i] = std::clamp(noise[j * rows + i] + 1, -1.0, 1.0);
+                total += std::round((x[i] + 1) * 127.5);
+                expected[j] += std::round((x[i] + 1) * 127.5) * q[i];
+            }
+            CHECK(k.encode(x.data(), rows, -1, 127.5, &codes[j * stride]) == static_cast<Index>(total));
+        }
+        std::vector<float> out(kCount);
+        k.code_products(codes.data(), stride, kCount, q.data(), out.data());
+        for (Index j = 0; j < kCount; ++j) CHECK(near(out[j], expected[j], 1e-7));
+    });
+}
+
+TEST(survivors_reach_the_cut) {
+    for_each_case([](const Kernels& k, Index count) {
+        const Doubles raw = normals(count, 1);
+        const std::vector<float> products(raw.begin(), raw.end()), half(count, 0.5F);
+        const FilterColumns columns{half.data(), half.data(), half.data(), half.data(), half.data()};
+        const FilterVector vector{4, 1, 2, 3};  // so that the bound is 2·|product| + 2
+        std::vector<Index> found(count), expected;
+        found.resize(k.survivors(products.data(), &columns, &vector, 3, count, found.data()));
+        for (Index j = 0; j < count; ++j) {
+            if (std::abs(products[j]) >= 0.5) expected.push_back(j);
+        }
+        CHECK(found == expected);
+    });
+}
+
+TEST(cholesky_solves_both_gram_matrices) {
+    for (const Index size : {1, 13, 250, 421}) {
+        const Index depth = size + 530;
+        const Doubles a = normals(size * depth, 1), d(depth, 0.25), x = normals(size, 2);
+        for (const bool by_rows : {false, true}) {
+            const auto at = [&](Index i, Index k) { return by_rows ? a[k * size + i] : a[i * depth + k]; };
+            std::vector<const double*> columns(by_rows ? depth : size);
+            for (Index j = 0; j < length(columns); ++j) columns[j] = &a[j * (by_rows ? size : depth)];
+            Doubles storage(size * size), b(size);
+            const Columns gram{storage.data(), size};
+            if (by_rows) {
+                add_row_gram(columns, size, nullptr, d.data(), gram);
+            } else {
+                add_column_gram(columns, depth, d.data(), gram);
+            }
+            for (Index k = 0; k < depth; ++k) {
+                double inner = 0;
+                for (Index i = 0; i < size; ++i) inner += at(i, k) * x[i];
+                for (Index i = 0; i < size; ++i) b[i] += at(i, k) * d[k] * inner;
+            }
+            cholesky(gram, size, 1e-15);
+            cholesky_solve(gram, size, b.data());
+            for (Index i = 0; i < size; ++i) CHECK(near(b[i], x[i], 1e-9));
+        }
+    }
+}
+
+}  // namespace
+}  // namespace fractile::detail

@@ -1,0 +1,189 @@
+"""`fractile fit` and `fractile predict`."""
+
+import argparse
+import gzip
+import io
+import json
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import fractile
+from fractile._cli.options import add_model_options, chosen_method
+from fractile._cli.text import table as text_table
+from fractile._extras import require
+
+_HINTS = (
+    "; mend it, or name the column in --categorical or --ignore",
+    "; leave it out with --ignore",
+)
+_PLOT_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
+
+
+def register(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
+    parser = add_parser("fit", help="fit a model to a table")
+    add = parser.add_argument
+    add("table", metavar="TABLE", help="CSV or TSV, plain or gzip, or Parquet")
+    add("--target", required=True, metavar="COLUMN", help="the response")
+    add("--ignore", nargs="+", default=[], metavar="COLUMN", help="columns to leave out")
+    add("--categorical", nargs="+", default=[], metavar="COLUMN", help="make dummies of these")
+    add("--cv", type=int, metavar="FOLDS", help="choose the size or penalty by cross-validation")
+    add("--out", metavar="MODEL.json", help="save the model")
+    add("--plot", metavar="FILE", help="draw the coefficients and the residuals")
+    add("--json", action="store_true", help="print the model as JSON")
+    add_model_options(parser, [0.5], "omp")
+    parser.set_defaults(run=fit)
+
+    parser = add_parser("predict", help="predict from a saved model")
+    add = parser.add_argument
+    add("model", metavar="MODEL.json")
+    add("table", metavar="TABLE", help="columns are matched by name")
+    add("--out", metavar="FILE", help=".csv, .tsv (either with .gz) or .parquet; default: print CSV")
+    add("--noncrossing", action="store_true", help="sort each row's quantiles")
+    add("--json", action="store_true", help="print the predictions as JSON")
+    parser.set_defaults(run=predict)
+
+
+def _check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
+    """Refuse, before any work, a file that cannot be written or would replace another."""
+    taken = {os.path.realpath(path) for path in inputs}
+    for path in filter(None, outputs):
+        if os.path.realpath(path) in taken:
+            raise ValueError(f"{path} is already an input or an output of this command")
+        if not Path(path).parent.is_dir():
+            raise ValueError(f"cannot write {path}: its folder does not exist")
+        taken.add(os.path.realpath(path))
+
+
+def _estimator(arguments: argparse.Namespace, method: str) -> Any:
+    options: dict[str, Any] = {"quantile": list(arguments.quantile), "n_threads": arguments.threads}
+    if method == "omp":
+        options["swaps"] = not arguments.no_swaps
+    if arguments.cv is not None:
+        from sklearn.model_selection import KFold
+
+        if arguments.alpha is not None or arguments.nonzeros is not None:
+            raise ValueError("--cv chooses the penalty or the size; leave out --alpha and --nonzeros")
+        if arguments.cv < 2:
+            raise ValueError("--cv needs at least 2 folds")
+        # Tables are often sorted, so rows are shuffled, the same way each time.
+        options |= {"cv": KFold(arguments.cv, shuffle=True, random_state=0), "kappas": [arguments.kappa]}
+        return (fractile.QuantileOMPCV if method == "omp" else fractile.QuantileLassoCV)(**options)
+    if arguments.alpha is not None:
+        options["alpha"] = arguments.alpha
+    if arguments.nonzeros is not None:
+        options["n_nonzero_coefs"] = arguments.nonzeros
+    model = fractile.QuantileOMP if method == "omp" else fractile.QuantileLasso
+    return model(kappa=arguments.kappa, **options)
+
+
+def _summary(document: dict[str, Any], features: list[str]) -> str:
+    fits = document["fits"]
+
+    def row(label: str, field: str, form: str) -> list[str]:
+        return [label, *(format(fit[field], form) for fit in fits)]
+
+    rows = [row("quantile", "quantile", "g"), row("(intercept)", "intercept", ".6g")]
+    chosen = [name for name in features if any(name in fit["coefficients"] for fit in fits)]
+    for name in chosen:
+        values = (fit["coefficients"].get(name) for fit in fits)
+        rows.append([name, *("." if value is None else f"{value:.6g}" for value in values)])
+    rows.append([""] * len(rows[0]))
+    if document["method"] == "lasso":
+        rows.append(row("alpha", "alpha", ".4g"))
+    rows += [row("objective", "objective", ".6g"), row("duality gap", "dual_gap", ".1e")]
+    heading = (
+        f"{document['target']}: {document['method']} chose {len(chosen)} of {len(features)} "
+        f"columns, on {document['rows_used']} rows "
+        f"({document['rows_dropped']} dropped for missing values)"
+    )
+    return heading + "\n\n" + text_table(rows, "<" + ">" * len(fits))
+
+
+def _draw(path: str, estimator: Any, X: Any, y: Any, features: list[str]) -> None:
+    from matplotlib.figure import Figure
+
+    from fractile._io.output import whole_file
+
+    validated = hasattr(estimator, "loss_path_")
+    figure = Figure(figsize=(5.5 * (2 + validated), 4.2), layout="constrained")
+    panels = figure.subplots(1, 2 + validated)
+    fractile.plot.coefficients(estimator, names=features, ax=panels[0])
+    fractile.plot.residual_qq(estimator, X, y, ax=panels[1])
+    if validated:
+        fractile.plot.cross_validation(estimator, ax=panels[2])
+    with whole_file(path) as stream:
+        figure.savefig(stream, format=Path(path).suffix[1:].lower(), dpi=110)
+
+
+def fit(arguments: argparse.Namespace) -> int:
+    import numpy as np
+
+    from fractile import _table_model
+    from fractile._io.table import read_table
+    from fractile._io.terms import choose_terms, encode
+
+    method = chosen_method(arguments)
+    _check_outputs([arguments.out, arguments.plot], [arguments.table])
+    if arguments.plot:
+        require("cli", "matplotlib")
+        if Path(arguments.plot).suffix[1:].lower() not in _PLOT_FORMATS:
+            raise ValueError(f"--plot must end in one of {', '.join(_PLOT_FORMATS)}")
+    table = read_table(arguments.table)
+    target = table.find(arguments.target)
+    left_out = {target, *map(table.find, arguments.ignore)}
+    names = [name for name in table.columns if name not in left_out]
+    y, categorical = table.numbers(target), set(map(table.find, arguments.categorical))
+    terms, complete = choose_terms(table, names, ~np.isnan(y), categorical, _HINTS)
+    features = [name for term in terms for name in term.features]
+    if not features or len(set(features)) < len(features):
+        why = "a column named like another's dummy" if features else "no column besides the target"
+        raise ValueError(f"{table.source} has {why}")
+    X, y = encode(table, terms, complete), y[complete]
+
+    estimator = _estimator(arguments, method).fit(X, y)
+    document = _table_model.to_document(target, terms, estimator, method, len(y), table.rows - len(y))
+    if arguments.out:
+        _table_model.save(document, arguments.out)
+    if arguments.plot:
+        _draw(arguments.plot, estimator, X, y, features)
+    print(json.dumps(document, indent=1) if arguments.json else _summary(document, features))
+    return 0
+
+
+def _file_bytes(frame: Any, path: str) -> bytes:
+    from fractile._io.output import table_bytes
+
+    name = path.lower()
+    if name.endswith(".parquet"):
+        require("cli", "pyarrow")
+        buffer = io.BytesIO()
+        frame.to_parquet(buffer, index=False)
+        return buffer.getvalue()
+    text = table_bytes(frame, "\t" if name.removesuffix(".gz").endswith(".tsv") else ",")
+    return gzip.compress(text) if name.endswith(".gz") else text
+
+
+def predict(arguments: argparse.Namespace) -> int:
+    require("cli", "pandas")
+    import pandas as pd
+
+    from fractile._io.output import write_bytes
+    from fractile._io.table import read_table
+
+    _check_outputs([arguments.out], [arguments.table, arguments.model])
+    model, table = fractile.load_model(arguments.model), read_table(arguments.table)
+    predictions = model.predict(table, noncrossing=arguments.noncrossing)
+    frame = pd.DataFrame(predictions, columns=[f"q{quantile}" for quantile in model.quantiles])
+    if missing := int(frame.iloc[:, 0].isna().sum()):
+        print(f"fractile: {missing} of {len(frame)} rows miss a value, and get NA", file=sys.stderr)
+    if arguments.out:
+        write_bytes(arguments.out, _file_bytes(frame, arguments.out))
+    if arguments.json:
+        rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+        print(json.dumps({"quantiles": model.quantiles, "rows_dropped": missing, "predictions": rows}))
+    elif not arguments.out:
+        print(_file_bytes(frame, "").decode(), end="")
+    return 0
