@@ -42,8 +42,15 @@ JOBS = {
 COLD = ("quantreg", "scikit-learn")
 START_UP_SECONDS = 5
 #: Slow entrants whose time a target needs get this many times the cap.
-PATIENCE = {("fit", "scheetz", "scikit-learn"): 10, ("cv", "scheetz", "hqreg"): 5,
-            ("cv", "scheetz", "hdqr"): 5}  # fmt: skip
+PATIENCE = {
+    ("fit", "scheetz", "scikit-learn"): 10,
+    ("cv", "scheetz", "hqreg"): 5,
+    ("cv", "scheetz", "hdqr"): 5,
+    ("large", "square", "fractile"): 5,
+    ("large", "square", "hqreg"): 3,
+    ("large", "square", "hdqr"): 3,
+    ("large", "square", "conquer"): 3,
+}
 
 
 class Entrant(NamedTuple):
@@ -69,7 +76,7 @@ def entrants(job: str, arguments: argparse.Namespace) -> Iterator[Entrant]:
     for name in JOBS[job][1]:
         if name in arguments.peers and is_installed(name):
             yield Entrant(name)
-            if name in APPROXIMATE and job != "cv" and not arguments.defaults_only:
+            if name in APPROXIMATE and job not in ("cv", "large") and not arguments.defaults_only:
                 yield Entrant(name, "accurate")
 
 
@@ -155,7 +162,7 @@ def main() -> None:
     parser.add_argument("--jobs", nargs="+", choices=JOBS, default=list(JOBS))
     parser.add_argument("--peers", nargs="*", choices=every_peer, default=every_peer)
     parser.add_argument("--defaults-only", action="store_true", help="skip the accurate settings")
-    parser.add_argument("--cap", type=float, default=15, help="seconds for a call (default 15)")
+    parser.add_argument("--cap", type=float, default=10, help="seconds for a call (default 10)")
     parser.add_argument("--memory", type=float, default=8, help="GB for a process (default 8)")
     parser.add_argument("--out", type=Path, default=Path("build/compare"))
     arguments = parser.parse_args()

@@ -193,5 +193,5 @@ def reference_omp(problem, size, keep=()):
         scores[np.linalg.norm(left, axis=0) < 1e-8] = -1
         if scores.max() < 0:
             break
-        order.append(int(np.argmax(scores >= scores.max() * (1 - 1e-6) - 1e-9)))
+        order.append(int(np.argmax(scores >= scores.max() * (1 - 1e-10) - 1e-9)))
     return order

@@ -34,5 +34,6 @@ Callback interruptible(py::handle progress);
 void bind_cluster(py::module_& module);
 void bind_matrices(py::module_& module);
 void bind_models(py::module_& module);
+void bind_probes(py::module_& module);
 
 }  // namespace fractile::bindings

@@ -31,6 +31,7 @@ PYBIND11_MODULE(_core, module) {
     bind_matrices(module);
     bind_models(module);
     bind_cluster(module);
+    bind_probes(module);
 
     module.def("instruction_set", [] { return detail::kernels().name; });
     module.def("use_instruction_set", &detail::use_kernels);

@@ -15,7 +15,7 @@ from fractile._types import FilePath, Progress
 
 DEFAULT_MEMORY = 256 * 2**20
 UNLIMITED = 2**62
-_FLOAT64, _FLOAT32, _GENOTYPES = range(3)  # the core's FileFormat
+_FLOAT64, _FLOAT32, GENOTYPES = range(3)  # the core's FileFormat
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 
 
@@ -33,7 +33,7 @@ class FilePart(NamedTuple):
 
     @property
     def size(self) -> int:
-        column = (self.rows + 3) // 4 if self.format == _GENOTYPES else self.rows * (8 >> self.format)
+        column = (self.rows + 3) // 4 if self.format == GENOTYPES else self.rows * (8 >> self.format)
         return column * (self.last - self.first)
 
 
@@ -84,7 +84,7 @@ def describe(paths: list[Path]) -> list[FilePart]:
         elif path.suffix.lower() == ".bed":
             samples[path], count = plink.checked_shape(path)
             rows, offset = len(samples[path]), len(plink.MAGIC)
-            parts.append(FilePart(path, _GENOTYPES, rows, count, False, offset, 0, count))
+            parts.append(FilePart(path, GENOTYPES, rows, count, False, offset, 0, count))
         else:
             path.stat()
             raise ValueError(f"{path} is neither a .npy file nor a PLINK .bed file")

@@ -106,7 +106,7 @@ def _threads(comm: Any) -> int:
 
 @contextmanager
 def _serve(
-    describe: Callable[[], tuple[list[_files.FilePart], list[bool] | None]], comm: Any, memory: int
+    describe: Callable[[], tuple[list[_files.FilePart], list[bool] | None]], comm: Any, memory: int, threads: int = 0
 ) -> Iterator[_core.Matrix | None]:
     """`describe` runs on rank 0, and gives the files and the rows that fill missing calls."""
     comm = (_mpi().COMM_WORLD if comm is None else comm).Dup()
@@ -120,7 +120,8 @@ def _serve(
     try:
         parts, imputed_from = comm.bcast(link.together(describe if link.rank == 0 else tuple))
         matrix = _core.DistributedMatrix(link, link.together(open_share))
-        matrix.threads = _threads(comm)
+        shared = _threads(comm)
+        matrix.threads = threads or shared
     except KeyboardInterrupt:
         _abort(comm, "KeyboardInterrupt")
 

@@ -7,39 +7,40 @@ namespace fractile::detail {
 namespace {
 
 Index encode(const double* x, Index rows, double low, double inverse_step, std::uint8_t* out) {
-    Index i = 0;
+    Index i = 0, total = 0;
 #ifdef __AVX2__
+    // Adding 2⁵² rounds a value and leaves it in the lowest bits.
     const auto four = [&](Index at) {
-        return _mm256_cvtpd_epi32((_mm256_loadu_pd(x + at) - low) * inverse_step);
+        return _mm256_castpd_ps((_mm256_loadu_pd(x + at) - low) * inverse_step + 0x1p52);
+    };
+    const auto eight = [&](Index at) {
+        return _mm256_castps_si256(_mm256_shuffle_ps(four(at), four(at + 4), 0x88));
     };
     const auto sixteen = [&](Index at) {
-        store(out + at, _mm_packus_epi16(_mm_packs_epi32(four(at), four(at + 4)),
-                                         _mm_packs_epi32(four(at + 8), four(at + 12))));
+        const __m256i words = _mm256_packus_epi32(eight(at), eight(at + 8));
+        const __m128i even = _mm256_castsi256_si128(words), odd = _mm256_extracti128_si256(words, 1);
+        const __m128i bytes = _mm_packus_epi16(_mm_unpacklo_epi32(even, odd), _mm_unpackhi_epi32(even, odd));
+        store(out + at, bytes);
+        return bytes;
     };
+    __m128i sums = _mm_setzero_si128();
     for (; i + 16 <= rows; i += 16) {
         __builtin_prefetch(x + i + rows, 0, 2);  // the next column
         __builtin_prefetch(x + i + rows + 8, 0, 2);
-        sixteen(i);
+        sums += _mm_sad_epu8(sixteen(i), _mm_setzero_si128());
     }
-    if (i > 0 && i < rows) {
-        sixteen(rows - 16);
+    if (i > 0 && i < rows) {  // the last sixteen overlap those before, and count only where new
+        const __m128i places = _mm_setr_epi8(16, 15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1);
+        const __m128i fresh = _mm_cmplt_epi8(places, _mm_set1_epi8(static_cast<char>(rows - i + 1)));
+        sums += _mm_sad_epu8(sixteen(rows - 16) & fresh, _mm_setzero_si128());
         i = rows;
     }
+    total = sums[0] + sums[1];
 #endif
     for (; i < rows; ++i) {
         const double above_half = (x[i] - low) * inverse_step + 0.5;
         out[i] = static_cast<std::uint8_t>(static_cast<int>(above_half));
-    }
-    int total = 0;
-    for (i = 0; i < rows; i += kCodeGroup) {
-#ifdef __AVX2__
-        const __m128i zero = _mm_setzero_si128();
-        const __m128i sums = _mm_sad_epu8(load_as<__m128i>(out + i), zero) +
-                             _mm_sad_epu8(load_as<__m128i>(out + i + 16), zero);
-        total += static_cast<int>(sums[0] + sums[1]);
-#else
-        for (Index k = 0; k < kCodeGroup; ++k) total += out[i + k];
-#endif
+        total += out[i];
     }
     return total;
 }

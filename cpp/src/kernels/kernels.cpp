@@ -8,6 +8,7 @@ namespace fractile::detail {
 
 extern const Kernels FRACTILE_KERNELS{
     .name = FRACTILE_ISA_NAME,
+    .total = total,
     .power_sums = power_sums,
     .correlate = correlate<double>,
     .correlate_float = correlate<float>,

@@ -50,6 +50,9 @@ using Correlate = void (*)(const T* a, Index stride, Index rows, Index count, co
 struct Kernels {
     const char* name;
 
+    /// The sum, with as little arithmetic as can be: it measures the memory's bandwidth.
+    double (*total)(const double* x, Index size);
+
     /// `weights` may be null. The third and fourth sums are made only with `shape`.
     void (*power_sums)(const double* x, const double* weights, Index rows, double shift, bool shape,
                        PowerSums* out);
@@ -83,8 +86,7 @@ struct Kernels {
 
     Derivatives (*huber_derivatives)(const HuberLine* line, double step);
 
-    /// out[i] = round((x[i] − low)·inverse_step), which must lie in 0 … 255. Returns their sum;
-    /// `out` must be padded already.
+    /// out[i] = round((x[i] − low)·inverse_step), which must lie in 0 … 255. Returns their sum.
     Index (*encode)(const double* x, Index rows, double low, double inverse_step, std::uint8_t* out);
 
     /// out[j] = ⟨codesⱼ, q⟩ for columns of `stride` bytes.

@@ -6,6 +6,17 @@
 namespace fractile::detail {
 namespace {
 
+double total(const double* x, Index size) {
+    const Index quarter = size / (4 * kLanes) * kLanes;
+    Vec sums[4] = {};
+    for (Index i = 0; i < quarter; i += kLanes) {
+        for (Index k = 0; k < 4; ++k) sums[k] += load(x + k * quarter + i);
+    }
+    double result = sum(sums[0] + sums[1] + sums[2] + sums[3]);
+    for (Index i = 4 * quarter; i < size; ++i) result += x[i];
+    return result;
+}
+
 template <class V>
 struct Powers {
     V first{}, second{}, third{}, fourth{};

@@ -43,10 +43,10 @@ protected:
     const Matrix& matrix_;
     const Index rows_;
     Index first_ = 0, count_ = 0;
+    bool loaded_ = false;  ///< whether `column` has read the block
 
 private:
     Buffer<double> values_;
-    bool loaded_ = false;
 };
 
 /// Integer codes that stand in for the columns, so that a pass can rule most of them out cheaply.

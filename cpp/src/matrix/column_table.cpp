@@ -17,6 +17,7 @@ ColumnTable::ColumnTable(const Scaling& how, Index rows, bool coded, int threads
     : scaling(how),
       weights(how.weights, rows),
       size_(how.last - how.first),
+      root_rows_(std::sqrt(static_cast<double>(rows))),
       center_(size_),
       spread_(size_),
       multiplier_(size_),
@@ -37,7 +38,7 @@ void ColumnTable::record(Index j, const Moments& moments, const Coding* coding, 
 
     const double drift = coding->center - moments.center;
     const double offset = std::abs(coding->step * coding->mean) + std::abs(drift);
-    const double rounding = coding->norm + offset * std::sqrt(static_cast<double>(weights.rows));
+    const double rounding = coding->norm + offset * root_rows_;
     const double error = (coding->error + kFloatSlack * rounding) * multiplier + kFloatFloor;
     float* fields = filter_.data() + k;
     fields[0] = static_cast<float>(coding->step * multiplier);

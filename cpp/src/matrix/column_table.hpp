@@ -24,6 +24,7 @@ public:
 
 private:
     Index size_;
+    double root_rows_;
     Buffer<double> center_, spread_, multiplier_;
     Buffer<float> filter_;
     std::vector<Shapes> shapes_;  // one for each thread

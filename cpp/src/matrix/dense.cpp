@@ -29,7 +29,8 @@ struct View {
 template <class T>
 class DenseReader final : public BlockReader {
 public:
-    DenseReader(const Matrix& matrix, View<T> view) : BlockReader(matrix), view_(view) {}
+    /// With `many` vectors to a block, it pays to turn the block into columns of doubles first.
+    DenseReader(const Matrix& matrix, View<T> view, bool many) : BlockReader(matrix), view_(view), many_(many) {}
 
     const double* column(Index j) override {
         const double* values = view_.in_place(j);
@@ -38,6 +39,10 @@ public:
 
     void correlate(Index first, Index count, const double* shift, const double* vector,
                    double* out) override {
+        if (many_ || loaded_) {
+            BlockReader::correlate(first, count, shift, vector, out);
+            return;
+        }
         const Kernels& k = kernels();
         Correlate<T> kernel = nullptr;
         if constexpr (std::is_same_v<T, double>) {
@@ -51,13 +56,14 @@ public:
 
 private:
     View<T> view_;
+    bool many_;
 };
 
 template <class T>
 class DenseBlocks final : public Blocks {
 public:
     DenseBlocks(const Matrix& matrix, View<T> view, const ScanOptions& options)
-        : Blocks(matrix), view_(view), many_(options.vectors > 1) {
+        : Blocks(matrix), view_(view), many_(options.vectors > 2) {
         if (Sketch::pays(matrix, options)) sketch_ = std::make_unique<Sketch>(matrix);
     }
 
@@ -71,14 +77,14 @@ public:
         if (!view_.by_rows) return measuring || many_ ? cached : std::min(share, 16 * cached);
         // A block of rows needs some width to be read at speed.
         const Index widest = columns_in(Index{8} << 20U, 8 * view_.rows);
-        return measuring ? std::max(cached, std::min<Index>(64, widest))
+        return measuring || many_ ? std::max(cached, std::min<Index>(64, widest))
                          : std::min<Index>(share, 2048);
     }
     [[nodiscard]] bool coded() const override { return sketch_ != nullptr; }
     [[nodiscard]] const double* in_place(Index first) const override { return view_.in_place(first); }
 
     [[nodiscard]] Readers readers() override {
-        Readers readers{std::make_unique<DenseReader<T>>(matrix(), view_), nullptr};
+        Readers readers{std::make_unique<DenseReader<T>>(matrix(), view_, many_), nullptr};
         if (sketch_) readers.codes = sketch_->reader(*this, *readers.values);
         return readers;
     }

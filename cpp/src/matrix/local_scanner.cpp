@@ -3,6 +3,7 @@
 #include <atomic>
 #include <cmath>
 #include <deque>
+#include <optional>
 
 #include "kernels/dispatch.hpp"
 #include "matrix/column_table.hpp"

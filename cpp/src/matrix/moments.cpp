@@ -15,15 +15,21 @@ constexpr double kSmallestVariance = 1e-120, kLargestVariance = 1e120;
 // A shift further than this from the mean, in variances, loses digits, and the sums are redone.
 constexpr double kFarShift = 100;
 
-/// The moments from sums about `shift`, or nothing if they would not be accurate.
-std::optional<Moments> from_sums(const PowerSums& sums, double shift, double total,
-                                 MomentOptions options) {
-    const double inverse = 1 / total, m = options.center ? sums.first * inverse : 0.0;
+bool is_accurate(const PowerSums& sums, double inverse, MomentOptions options) {
+    const double m = options.center ? sums.first * inverse : 0.0;
+    const double variance = sums.second * inverse - m * m;
+    return variance > kSmallestVariance && variance < kLargestVariance && m * m <= kFarShift * variance;
+}
+
+/// The moments from sums about `shift`, if `is_accurate` says that they may be trusted.
+Moments from_sums(const PowerSums& sums, double shift, double inverse, MomentOptions options) {
+    const double m = options.center ? sums.first * inverse : 0.0;
     const double second = sums.second * inverse, variance = second - m * m;
-    if (!(variance > kSmallestVariance && variance < kLargestVariance)) return std::nullopt;
-    if (m * m > kFarShift * variance) return std::nullopt;
-    Moments moments{
-        .center = shift + m, .spread = std::sqrt(variance), .low = sums.low, .high = sums.high};
+    Moments moments;
+    moments.center = shift + m;
+    moments.spread = std::sqrt(variance);
+    moments.low = sums.low;
+    moments.high = sums.high;
     if (options.shape) {
         const double third = sums.third * inverse, fourth = sums.fourth * inverse;
         const double scale = 1 / (variance * variance);
@@ -34,7 +40,7 @@ std::optional<Moments> from_sums(const PowerSums& sums, double shift, double tot
 }
 
 /// For the rare column that is constant, not finite, huge, tiny or far from its shift.
-Moments careful_moments(const double* x, const Weights& w, double shift, MomentOptions options) {
+[[gnu::noinline]] Moments careful_moments(const double* x, const Weights& w, double shift, MomentOptions options) {
     Moments moments{.center = shift, .low = x[0], .high = x[0]};
     double reach = 0;
     for (Index i = 0; i < w.rows; ++i) {
@@ -69,13 +75,13 @@ Weights::Weights(std::span<const double> weights, Index row_count)
     if (values == nullptr) {
         positive = rows;
         total = static_cast<double>(rows);
-        return;
     }
-    for (Index i = 0; i < rows; ++i) {
+    for (Index i = 0; values != nullptr && i < rows; ++i) {
         positive += values[i] > 0 ? 1 : 0;
         total += values[i];
         if (values[i] > values[heaviest]) heaviest = i;
     }
+    inverse_total = 1 / total;
 }
 
 Moments column_moments(const double* x, const Weights& weights, MomentOptions options) {
@@ -83,7 +89,9 @@ Moments column_moments(const double* x, const Weights& weights, MomentOptions op
     const double shift = options.center ? x[weights.heaviest] : 0.0;
     PowerSums sums{};
     kernels().power_sums(x, weights.values, weights.rows, shift, options.shape, &sums);
-    if (const auto moments = from_sums(sums, shift, weights.total, options)) return *moments;
+    if (is_accurate(sums, weights.inverse_total, options)) {
+        return from_sums(sums, shift, weights.inverse_total, options);
+    }
     if (sums.low == shift && sums.high == shift && sums.second == 0) {
         return {.center = shift, .low = shift, .high = shift};
     }

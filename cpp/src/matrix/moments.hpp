@@ -1,7 +1,6 @@
 // The weighted centre, spread and shape of a column.
 #pragma once
 
-#include <optional>
 #include <span>
 
 #include "fractile/matrix.hpp"
@@ -18,7 +17,7 @@ struct Weights {
     Index rows;
     Index positive = 0;  ///< rows that count
     Index heaviest = 0;
-    double total = 0;
+    double total = 0, inverse_total = 0;
 };
 
 struct Moments {

@@ -12,6 +12,8 @@ namespace {
 constexpr Index kMostRows = 100000;
 // What a sketch may add to the memory of a call that has one problem and few passes.
 constexpr Index kModestBytes = Index{64} << 20U, kManyVectors = 40;
+// While X itself stays cached, a few plain passes cost less than making a sketch.
+constexpr Index kCachedBytes = Index{512} << 10U, kFewVectors = 5;
 constexpr Index kMostBytes = Index{2} << 30U;
 
 class SketchReader final : public CodeReader {
@@ -22,7 +24,8 @@ public:
           codes_(codes),
           stride_(stride),
           rows_(blocks.matrix().rows()),
-          root_rows_(std::sqrt(static_cast<double>(rows_))) {}
+          root_rows_(std::sqrt(static_cast<double>(rows_))),
+          inverse_rows_(1 / static_cast<double>(rows_)) {}
 
     // With c the nearest of 256 levels, x = low + step·c + e and |e| ≤ step/2. The mean of c is
     // not that of x: the products use the mean of the codes, and e takes up the difference, which
@@ -30,15 +33,15 @@ public:
     Coding encode(Index j, const Moments& moments) override {
         std::uint8_t* codes = codes_ + j * stride_;
         std::fill_n(codes + stride_ - kCodeGroup, kCodeGroup, 0);
-        const double step = (moments.high - moments.low) / 255;
+        const double range = moments.high - moments.low, step = range * (1.0 / 255);
         if (!(step > 1e-300 && std::isfinite(step))) {
             std::fill_n(codes, rows_, 0);
             return {moments.center, 0, 0, std::numeric_limits<double>::infinity(), 0};
         }
-        const Index total = kernels().encode(values_.column(j), rows_, moments.low, 1 / step, codes);
+        const Index total = kernels().encode(values_.column(j), rows_, moments.low, 255 / range, codes);
         const double error = step / 2 * root_rows_;
         const double center_rounding = 4e-16 * std::abs(moments.center) * root_rows_;
-        return {moments.center, step, static_cast<double>(total) / static_cast<double>(rows_),
+        return {moments.center, step, static_cast<double>(total) * inverse_rows_,
                 error + center_rounding, moments.spread * root_rows_ + error};
     }
 
@@ -63,7 +66,7 @@ private:
     BlockReader& values_;
     std::uint8_t* codes_;
     Index stride_, rows_;
-    double root_rows_;
+    double root_rows_, inverse_rows_;
     std::span<const Quantised* const> vectors_;
     Buffer<double> column_;
 };
@@ -79,6 +82,7 @@ bool Sketch::pays(const Matrix& matrix, const ScanOptions& options) {
     if (vectors < 2 || matrix.rows() < 16 || matrix.rows() > kMostRows || matrix.cols() < 256) {
         return false;
     }
+    if (bytes < kCachedBytes && vectors < kFewVectors) return false;
     return bytes <= (vectors >= kManyVectors ? kMostBytes : kModestBytes);
 }
 

@@ -11,10 +11,12 @@ namespace fractile::detail {
 namespace {
 
 // Columns that score this share of the penalty are fetched too: they are the next to violate it.
-constexpr double kNear = 0.9;
+constexpr double kNear = 0.92;
 // With this few columns, holding them all is cheaper than a scan.
 constexpr Index kFewColumns = 48;
 constexpr Index kLargestBatch = 16;
+// A model of this many columns may leap to this many times the rows.
+constexpr Index kLargeModel = 250, kLeap = 3;
 
 }  // namespace
 
@@ -75,7 +77,11 @@ void LassoTask::advance() {
         // The last dual of a batch also looks ahead for the next.
         const Index ahead = open_[std::min(k + 1, length(open_) - 1)];
         const double threshold = k + 1 < count ? bound(open_[k]) : kNear * bound(ahead);
-        ask(solver_.solution().u, threshold, limit(), set.columns());
+        if (is_outgrowing()) {
+            ask(solver_.solution().u, 0.0, kLeap * set.problem.rows(), set.columns());
+        } else {
+            ask(solver_.solution().u, threshold, limit(), set.columns());
+        }
     }
 }
 
@@ -89,9 +95,15 @@ void LassoTask::fit_empty_model() {
 
 /// More columns at a time when the model is large, or when a pass is long.
 Index LassoTask::limit() const {
-    const Values& beta = solver_.solution().beta;
-    const Index support = length(beta) - std::count(beta.begin(), beta.end(), 0.0);
-    return std::clamp<Index>((last_ - first_) / 400, 24, 200) + support;
+    return std::clamp<Index>((last_ - first_) / 160, 32, 200) + solver_.solution().nonzeros();
+}
+
+/// A large model that takes most of what it is offered is far from its end. It then gets columns
+/// enough for the interior point to finish in one solve, in place of many doublings.
+bool LassoTask::is_outgrowing() const {
+    const Index support = solver_.solution().nonzeros(), held = set.problem.cols();
+    return options_.solver != Solver::active_set && support >= kLargeModel &&
+           4 * support >= 3 * held && 4 * support <= set.problem.rows();
 }
 
 void LassoTask::set_penalty(double alpha) {

@@ -17,8 +17,7 @@ void make_dual_canonical(const Subproblem& problem, Solution& solution) {
         if (std::abs(solution.residual[i]) <= on_fit) rows.push_back(i);
     }
     // At a vertex the nonzero columns are independent on these rows; if square, they fix u.
-    const Index support = problem.cols() - std::count(solution.beta.begin(), solution.beta.end(), 0.0);
-    if (length(rows) <= support) return;
+    if (length(rows) <= solution.nonzeros()) return;
 
     RowSubset subset(problem, rows);
     Subproblem& face = subset.problem;

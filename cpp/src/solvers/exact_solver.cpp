@@ -13,7 +13,7 @@ namespace fractile::detail {
 namespace {
 
 // The interior point need only show which columns and rows are active, unless nothing follows it.
-constexpr double kBeforeCrossover = 1e-8, kWithoutCrossover = 1e-14;
+constexpr double kBeforeCrossover = 1e-7, kWithoutCrossover = 1e-14;
 // First widths of the proximal steps: from nothing, from the last solve, from the interior point.
 constexpr double kColdWidth = 0.1, kWarmWidth = 0.01, kFinishingWidth = 1e-4;
 // From about this many columns waiting to enter, a few factorisations beat their pivots.
@@ -29,10 +29,6 @@ Index count_violators(const Subproblem& problem, const Solution& solution) {
         count += solution.beta[j] == 0 && std::abs(solution.z[j]) > problem.l1[j] * (1 + 1e-9) ? 1 : 0;
     }
     return count;
-}
-
-Index count_nonzeros(const Solution& solution) {
-    return length(solution.beta) - std::count(solution.beta.begin(), solution.beta.end(), 0.0);
 }
 
 /// A ridge lets the support outgrow the rows; then Φ is far smaller than Newton's Hessian.
@@ -73,7 +69,7 @@ Outcome ExactSolver::solve(const Subproblem& problem, Budget& budget) {
     }
     if (outcome == Outcome::stalled) outcome = by_interior_point(problem, budget);
     if (outcome == Outcome::solved && is_linear(problem)) make_dual_canonical(problem, solution_);
-    warm_ = count_nonzeros(solution_) > 1;
+    warm_ = solution_.nonzeros() > 1;
     adopted_ = false;
     return outcome;
 }
@@ -81,7 +77,7 @@ Outcome ExactSolver::solve(const Subproblem& problem, Budget& budget) {
 bool ExactSolver::prefers_interior(const Subproblem& problem) const {
     if (method_ == Solver::interior_point) return true;
     const Index violators = count_violators(problem, solution_);
-    if (is_too_wide_for_newton(problem, violators + count_nonzeros(solution_))) return true;
+    if (is_too_wide_for_newton(problem, violators + solution_.nonzeros())) return true;
     return method_ == Solver::automatic && std::min(violators, problem.rows() / 2) >= kManyViolators;
 }
 
@@ -96,7 +92,7 @@ Outcome ExactSolver::by_interior_point(const Subproblem& problem, Budget& budget
 Outcome ExactSolver::finish(const Subproblem& problem, Budget& budget) {
     simplex_ = {};
     newton_ = {};
-    if (is_too_wide_for_newton(problem, count_nonzeros(solution_))) {
+    if (is_too_wide_for_newton(problem, solution_.nonzeros())) {
         if (is_certified(problem, solution_)) return Outcome::solved;
         if (adopted_) {
             adopted_ = false;
@@ -104,7 +100,7 @@ Outcome ExactSolver::finish(const Subproblem& problem, Budget& budget) {
         }
     }
     // With more columns than rows, the optima form a face, and its centre is no start for Newton.
-    if (!is_linear(problem) && !problem.has_ridge() && count_nonzeros(solution_) > problem.rows()) {
+    if (!is_linear(problem) && !problem.has_ridge() && solution_.nonzeros() > problem.rows()) {
         solution_ = {};
         extend(problem, solution_);
         return by_active_set(problem, kColdWidth, budget);

@@ -103,6 +103,23 @@ double centring_target(const PlqSystem& f, const Iterate& at, const Iterate& pre
     return std::pow(std::clamp(then / now, 1e-3, 1.0), 3) * now / static_cast<double>(at.s.size());
 }
 
+/// Gondzio's correctors: aim at a longer step, and pull in the products q∘s that would stray there.
+void lengthen(const PlqSystem& f, const Iterate& at, const Vector& d, const Residuals& r, double target,
+              bool refined, Vector change, Iterate& step) {
+    constexpr double kStretch = 0.3, kBand = 5, kWorthKeeping = 0.01;
+    for (int round = 0; round < f.correctors; ++round) {
+        const Lengths t = step_lengths(f, at, step, 1.0);
+        if (std::min(t.u, t.x) > 0.95) return;
+        const Vector product = (at.s + std::min(1.0, t.u + kStretch) * step.s)
+                                   .cwiseProduct(at.q + std::min(1.0, t.x + kStretch) * step.q);
+        change += (product.cwiseMax(target / kBand).cwiseMin(target * kBand) - product).cwiseMax(-target * kBand);
+        Iterate trial = direction(f, at, d, r, change, refined);
+        const Lengths reached = step_lengths(f, at, trial, 1.0);
+        if (!(reached.u + reached.x > t.u + t.x + kWorthKeeping)) return;
+        step = std::move(trial);
+    }
+}
+
 /// Looks for a ray that proves there is no solution:
 ///   unbounded below:  Bx = Cᵀq + Mu, q ≥ 0, Px = 0, Mu = 0 and cᵀq < 0
 ///   +∞ everywhere:    Bᵀu = 0, Mu = 0, Cu ≤ 0 and bᵀu > 0
@@ -158,7 +175,9 @@ InteriorPointResult interior_point(PlqSystem& system, Iterate at,
         const double trust = iteration > 0 && last_step < 0.1 ? 0.0 : 1.0;
         const Vector change =
             (target - product.array() - trust * predictor.q.array() * predictor.s.array()).matrix();
-        const Iterate step = direction(system, at, d, r, change, now < 1e-3 || idle > 0);
+        const bool refined = now < 1e-3 || idle > 0;
+        Iterate step = direction(system, at, d, r, change, refined);
+        lengthen(system, at, d, r, target, refined, change, step);
         if (idle > 0) {
             std::optional<Ending> proof = ray(system, step);
             if (!proof) proof = ray(system, at);

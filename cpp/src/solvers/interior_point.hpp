@@ -41,6 +41,7 @@ public:
     virtual void solve(Vector& x, Vector& u) const = 0;
 
     Vector b, c;
+    int correctors = 0;   ///< further solves worth making to get more from each factorisation
     bool linear = false;  ///< M = 0 and P = 0, so that x and u may take steps of their own
 };
 

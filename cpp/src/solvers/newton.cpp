@@ -116,7 +116,8 @@ private:
     /// the inliers, as a twin does, joins only when nothing else is left to do.
     bool admit_violators(double error, bool stationary) {
         std::vector<Index> violators;
-        const double least = std::max(price_tolerance(), error);
+        // The margin keeps out the twin of the active column that is worst off.
+        const double least = std::max(price_tolerance(), 1.001 * error);
         for (const Index j : watched_) {
             if (violation(j) > least) violators.push_back(j);
         }

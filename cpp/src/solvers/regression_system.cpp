@@ -43,6 +43,7 @@ public:
             c[k] = c[size + k] =
                 std::min(l1[penalised_[k - rows_]] / unit_, kFar * static_cast<double>(rows_));
         }
+        correctors = static_cast<int>(std::min<Index>(6, std::min(rows_, design.cols()) / 150));
         linear = problem.loss.kappa == 0 && largest(ridge_) == 0;
     }
 

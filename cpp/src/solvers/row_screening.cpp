@@ -5,6 +5,7 @@
 
 #include "kernels/dispatch.hpp"
 #include "runtime/parallel.hpp"
+#include "solvers/newton.hpp"
 #include "solvers/simplex.hpp"
 #include "solvers/tolerances.hpp"
 
@@ -139,6 +140,37 @@ RowSubset merge_rows(const Subproblem& problem, const std::vector<std::int8_t>& 
     return merged;
 }
 
+/// A few Newton steps on a narrow Huber loss, which bring β much nearer the optimum than sampling
+/// did, for a fraction of the cost of the pivots that they save.
+Values polished(const Subproblem& problem, const Values& beta, Budget& budget) {
+    constexpr Index kSteps = 4, kInlierShare = 5;
+    Subproblem smooth = problem;
+    Solution fit{beta, Values(problem.rows()), {}, Values(problem.cols())};
+    update_residual(problem, fit);
+    Values sizes;
+    for (const Index i : spread_rows(problem.rows(), 1000)) sizes.push_back(std::abs(fit.residual[i]));
+    const auto width = sizes.begin() + length(sizes) / kInlierShare;
+    std::nth_element(sizes.begin(), width, sizes.end());
+    if (*width < 1e-7) return beta;  // ties, which smoothing does not part
+    smooth.loss.kappa = 2 * *width;
+    // Centres the quadratic zone on zero, so that the smoothing has no bias.
+    for (double& y : smooth.y) y += smooth.loss.kappa * (smooth.loss.tau - 0.5);
+    update_residual(smooth, fit);
+    Budget few{std::min(kSteps, budget.left)};
+    Newton().solve(smooth, fit, few);
+    budget.left -= few.spent;
+    budget.spent += few.spent;
+    return fit.beta;
+}
+
+/// Solves a merged problem, which may be tall in its turn.
+Outcome solve_merged(const Subproblem& problem, const Values& beta, Solution& solution, Budget& budget) {
+    const Values start = polished(problem, beta, budget);
+    if (!is_tall(problem)) return solve_from(problem, start, solution, budget);
+    solution = {start, Values(problem.rows()), {}, {}};
+    return solve_tall(problem, solution, true, budget);
+}
+
 }  // namespace
 
 bool is_tall(const Subproblem& problem) {
@@ -161,7 +193,7 @@ Outcome solve_tall(const Subproblem& problem, Solution& solution, bool warm, Bud
         if (2 * length(kept) > rows) break;
         const RowSubset merged = merge_rows(problem, sides, kept);
         Solution small;
-        const Outcome outcome = solve_from(merged.problem, solution.beta, small, budget);
+        const Outcome outcome = solve_merged(merged.problem, solution.beta, small, budget);
         if (outcome != Outcome::solved) break;
         Solution trial{small.beta, {}, {}, {}};
         update_residual(problem, trial);

@@ -16,6 +16,7 @@ constexpr double kFirstPerturbation = 1e-7;
 // The tableau is built anew when refinement leaves an error above this.
 constexpr double kDrift = 1e-12;
 constexpr int kMostRebuilds = 3;
+constexpr Index kCrossoverPanel = 48;
 
 double side_of(double value) { return value < 0 ? -1.0 : 1.0; }
 
@@ -54,12 +55,15 @@ void Simplex::start_from(const Subproblem& problem, Solution& solution) {
     for (Index j = 0; j < problem.cols(); ++j) {
         if (solution.beta[j] != 0) support.push_back(j);
     }
-    tableau_.add(problem, support);
-    tableau_.reprice();
 
     // Each coefficient goes downhill until a row stops it, or it reaches zero.
     for (Index c = 0; c < length(support); ++c) {
         checkpoint();
+        if (c == tableau_.cols()) {  // columns join just before their turn, which halves the work
+            const Index end = std::min(length(support), c + kCrossoverPanel);
+            tableau_.add(problem, {support.begin() + c, support.begin() + end});
+            tableau_.reprice();
+        }
         const double start = solution.beta[support[c]], inward = -side_of(start);
         const double pull = tableau_.prices[c] + inward * problem.l1[support[c]];
         const bool level = std::abs(pull) <= price_tolerance(problem);
@@ -128,7 +132,7 @@ void Simplex::choose_columns(const Subproblem& problem, const Solution& solution
         const double excess = std::abs(solution.z[j]) - kNear * problem.l1[j];
         if (!is_basic[j] && excess > price_tolerance(problem)) near.push_back(j);
     }
-    if (const Index room = 12 + size / 2; length(near) > room) {
+    if (const Index room = 14 + 3 * size / 4; length(near) > room) {
         std::partial_sort(near.begin(), near.begin() + room, near.end(), [&](Index a, Index b) {
             const double first = std::abs(solution.z[a]) - problem.l1[a];
             const double second = std::abs(solution.z[b]) - problem.l1[b];

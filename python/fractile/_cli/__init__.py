@@ -7,9 +7,9 @@ import warnings
 from collections.abc import Sequence
 
 from fractile import __version__
-from fractile._cli import demo, tables
+from fractile._cli import bench, demo, eqtl, tables
 
-_COMMANDS = (demo, tables)
+_COMMANDS = (demo, tables, eqtl, bench)
 
 
 def _parser() -> argparse.ArgumentParser:

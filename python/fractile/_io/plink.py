@@ -4,12 +4,22 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+from numpy.typing import NDArray
+
 from fractile._io.text import open_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAGIC = b"\x6c\x1b\x01"
+
+
+def pack(genotypes: NDArray[np.int8]) -> bytes:
+    """Return the body of a .bed for variants by samples: copies of A1, or −1 for missing."""
+    codes = np.array([3, 2, 0, 1], dtype=np.uint8)[genotypes]
+    codes = np.pad(codes, ((0, 0), (0, -codes.shape[1] % 4)))
+    return (codes[:, ::4] | codes[:, 1::4] << 2 | codes[:, 2::4] << 4 | codes[:, 3::4] << 6).tobytes()
 
 
 def read_samples(bed: Path) -> list[str]:
@@ -53,7 +63,7 @@ def read_variants(bed: Path) -> "pd.DataFrame":
 
     path = bed.with_suffix(".bim")
     names = ["chrom", "variant", "cm", "pos", "effect_allele", "other_allele"]
-    kinds = dict.fromkeys(names, "category") | {"variant": "str", "pos": "int64"}
+    kinds = dict.fromkeys(names, "str") | {"pos": "int64"}
     try:
         with open_text(path) as stream:
             frame = pd.read_csv(

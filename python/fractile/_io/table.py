@@ -43,20 +43,22 @@ class Table:
         for name in self.columns:
             self._by_key.setdefault(key(name), []).append(name)
 
-    def find(self, name: str) -> str:
+    def find(self, name: str, kind: str = "column") -> str:
         """Return the table's own spelling of a column's name."""
         matches = [name] if name in self.columns else self._by_key.get(key(name), [])
         if len(matches) == 1:
             return matches[0]
         near = matches or difflib.get_close_matches(name, list(self.columns)[:5000])
         listed = ", ".join(map(repr, near or list(self.columns)[:8]))
-        hint = f"did you mean {listed}?" if near else f"its columns begin {listed}"
-        raise ValueError(f"{self.source} has no column {name!r}; {hint}")
+        hint = f"did you mean {listed}?" if near else f"its {kind}s begin {listed}"
+        raise ValueError(f"{self.source} has no {kind} {name!r}; {hint}")
 
     def refuse(self, name: str, row: int, why: str) -> NoReturn:
         place = f"line {self.lines[row]}" if self.lines else f"row {row + 1}"
+        if not self.lines and self.row_names is not None:
+            place = f"at {self.row_names[row]}"
         value = str(self.columns[name][row])[:40]
-        raise ValueError(f"{self.source}, {place}: column {name!r} has {value!r}, {why}")
+        raise ValueError(f"{self.source}, {place}: {name!r} has {value!r}, {why}")
 
     def numbers(self, name: str) -> Floats:
         """Return a column that must hold numbers, with NaN where they are missing."""

@@ -1,4 +1,4 @@
-"""Simulated data."""
+"""The paper's simulation."""
 
 from typing import Literal
 
@@ -6,8 +6,6 @@ import numpy as np
 
 from fractile._inputs import as_count
 from fractile._types import Floats
-
-__all__ = ["LOCATION_COLUMNS", "SCALE_COLUMN", "make_simulation"]
 
 #: The columns that move the whole distribution: the paper's A₆, A₁₂, A₁₅ and A₂₀.
 LOCATION_COLUMNS = (5, 11, 14, 19)

@@ -1,0 +1,93 @@
+"""`fractile eqtl`."""
+
+import argparse
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import fractile
+from fractile._cli.options import add_model_options, chosen_method
+from fractile._cli.text import table
+
+_SHOWN = 10
+
+
+def _bases(text: str) -> int:
+    try:
+        return int(float(text.replace(",", "")))
+    except (ValueError, OverflowError):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of bases") from None
+
+
+def register(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
+    parser = add_parser("eqtl", help="map the variants that move each gene's quantiles")
+    add = parser.add_argument
+    add("--genotypes", nargs="+", required=True, metavar="FILE", help="PLINK .bed, or VCF")
+    add("--phenotypes", required=True, metavar="FILE", help="FastQTL BED, PLINK or plain table")
+    add("--covariates", metavar="FILE", help="in rows or in columns; never penalised")
+    add("--gene", nargs="+", action="extend", metavar="ID", help="default: all")
+    add("--cis", type=_bases, metavar="BASES", help="use only variants this near the gene")
+    add("--maf", type=float, default=0.0, metavar="F", help="leave out rarer variants (default: 0)")
+    add("--all-pvalues", action="store_true", help="also write every variant's p-values")
+    add("--out", required=True, metavar="FOLDER", help="a stopped run resumes from it")
+    add("--plot", action="store_true", help="draw each gene")
+    add("--memory", metavar="SIZE", help="genotypes to hold at once, such as 2GB (default: 256MiB)")
+    add("--mpi", action="store_true", help="share the variants among the ranks of mpiexec")
+    add_model_options(parser, [0.1, 0.25, 0.5, 0.75, 0.9], "omp")
+    parser.set_defaults(run=run)
+
+
+def _summary(results: Any, out: str) -> str:
+    samples, variants, genes = (results.record[key] for key in ("samples", "variants", "genes"))
+    lines = [
+        f"samples: {samples['used']} used, of {samples['genotypes']} with genotypes and "
+        f"{samples['phenotypes']} with phenotypes",
+        f"variants: {variants['total']}",
+        f"genes: {genes['total'] - genes['failed']} mapped, {genes['failed']} failed",
+    ]
+    if samples.get("without_covariates"):
+        lines[0] += f"; {samples['without_covariates']} left out for missing covariates"
+    if variants["without_position"]:
+        lines[1] += f", of which {variants['without_position']} have no position, and are in no cis window"
+    if genes["resumed"]:
+        lines[2] += f", {genes['resumed']} taken from the earlier run"
+    if incomplete := int((results.genes["missing"] > 0).sum()):
+        lines[2] += f"; {incomplete} miss some samples' values (see genes.tsv)"
+    best = results.top.sort_values("p_value", kind="stable").drop_duplicates("gene").head(_SHOWN)
+    rows = [[r.gene, f"{r.quantile:g}", r.variant, f"{r.p_value:.1e}", f"{r.p_corrected:.2g}"] for r in best.itertuples()]
+    if rows:
+        lines += ["", table([["gene", "quantile", "top variant", "p", "corrected"], *rows], "<><>>")]
+    return "\n".join([*lines, "", f"{len(results.effects)} effects are in {out}/effects.tsv"])
+
+
+def run(arguments: argparse.Namespace) -> int:
+    results = fractile.eqtl.map_genes(
+        arguments.genotypes,
+        arguments.phenotypes,
+        covariates=arguments.covariates,
+        genes=arguments.gene,
+        cis=arguments.cis,
+        maf=arguments.maf,
+        quantile=arguments.quantile,
+        method="omp" if chosen_method(arguments) == "omp" else "lasso",
+        kappa=arguments.kappa,
+        alpha="pivotal" if arguments.alpha is None else arguments.alpha,
+        n_nonzero_coefs="auto" if arguments.nonzeros is None else arguments.nonzeros,
+        swaps=not arguments.no_swaps,
+        all_pvalues=arguments.all_pvalues,
+        out=arguments.out,
+        plot=arguments.plot,
+        progress=sys.stderr.isatty() or arguments.mpi,
+        memory=arguments.memory,
+        n_threads=arguments.threads,
+        comm=fractile.mpi._mpi().COMM_WORLD if arguments.mpi else None,
+    )
+    if results is None:
+        return 0
+    troubled = results.genes[results.genes["status"] != "ok"]
+    for row in troubled.head(_SHOWN).itertuples():
+        print(f"fractile: gene {row.gene} {row.status}: {row.message}", file=sys.stderr)
+    print(_summary(results, arguments.out.rstrip("/")))
+    if results.record["genes"]["failed"] == results.record["genes"]["total"]:
+        raise ValueError("no gene could be mapped")
+    return 0
