@@ -33,7 +33,10 @@ JOBS = {
     "fit": (workloads.WIDE, PENALISED),
     "path": (workloads.WIDE, PENALISED),
     "omp": (workloads.WIDE, ("scikit-learn",)),
-    "free": (workloads.TALL, ("conquer", "quantreg", "quantreg-pfn", "statsmodels", "scikit-learn")),
+    "free": (
+        workloads.TALL,
+        ("conquer", "quantreg", "quantreg-pfn", "statsmodels", "scikit-learn"),
+    ),
     "large": (("square",), PENALISED),
     "nine": (("square",), ()),
     "cv": (("scheetz",), ("hqreg", "hdqr")),

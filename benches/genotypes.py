@@ -61,7 +61,9 @@ def main() -> None:
     scores = np.abs(products) / np.where(spreads > 0, spreads, np.inf)
     assert scores[best] >= scores.max() * (1 - 1e-10)
     print(hardware())
-    print(f"best column: {duration(ours)}; NumPy's product: {duration(theirs)}; {theirs / ours:.1f}×")
+    print(
+        f"best column: {duration(ours)}; NumPy's product: {duration(theirs)}; {theirs / ours:.1f}×"
+    )
     print(f"mapping, {effects} effects: {duration(whole)}, or {whole / theirs:.0f} NumPy products")
     print(f"its peak resident memory: {peak / 1e6:.0f} MB")
 

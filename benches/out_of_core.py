@@ -29,7 +29,9 @@ def simulate(folder: Path, name: str, samples: int, variants: int) -> None:
         stream.write(plink.MAGIC)
         for first in range(0, variants, 1000):
             words = min(1000, variants - first) * width // 8
-            bits = np.bitwise_and.reduce(rng.bit_generator.random_raw((1 + first // 1000 % 3, words)))
+            bits = np.bitwise_and.reduce(
+                rng.bit_generator.random_raw((1 + first // 1000 % 3, words))
+            )
             a, b = (~bits >> np.uint64(shift) & np.uint64(0x5555555555555555) for shift in (0, 1))
             stream.write(((a | b) << np.uint64(1) | (a & b)).tobytes())
     (folder / f"{name}.fam").write_text("".join(f"{i} {i} 0 0 0 -9\n" for i in range(samples)))
@@ -52,7 +54,10 @@ def fit_streamed(bed: Path, method: str) -> list[str]:
         os.posix_fadvise(stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
     before, start = bytes_read(), time.perf_counter()
     model.fit(X, truth["y"])
-    seconds, hits = time.perf_counter() - start, [np.isin(s, truth["planted"]) for s in model.support_]
+    seconds, hits = (
+        time.perf_counter() - start,
+        [np.isin(s, truth["planted"]) for s in model.support_],
+    )
     assert model.converged_.all()
     return [
         method,
@@ -104,7 +109,9 @@ def fit_served(bed: Path, _: str) -> list[str] | None:
     ]
 
 
-def in_process(task: str, bed: Path, method: str = "", ranks: int = 0, threads: int = 0) -> list[str]:
+def in_process(
+    task: str, bed: Path, method: str = "", ranks: int = 0, threads: int = 0
+) -> list[str]:
     launcher = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or "mpiexec"
     command = [launcher, "-n", str(ranks)] if ranks else []
     command += [sys.executable, __file__, "--child", task, str(bed), method]
@@ -131,10 +138,17 @@ def main() -> None:
             simulate(folder, label, n, variants)
         os.sync()
         rows = [["method", "time", "passes", "read", "peak memory", "planted found", "others"]]
-        rows += [in_process("streamed", folder / "large.bed", method) for method in ("lasso", "omp")]
+        rows += [
+            in_process("streamed", folder / "large.bed", method) for method in ("lasso", "omp")
+        ]
         print(markdown(rows), end="\n\n", flush=True)
         rows = [["SNPs", "ranks × threads", "time", "share of X", "peak by rank", "bytes a step"]]
-        for label, ranks, threads in ("medium", 1, 1), ("medium", 2, 1), ("medium", 1, 2), ("small", 2, 1):
+        for label, ranks, threads in (
+            ("medium", 1, 1),
+            ("medium", 2, 1),
+            ("medium", 1, 2),
+            ("small", 2, 1),
+        ):
             rows.append(in_process("served", folder / f"{label}.bed", "", ranks, threads))
         print(markdown(rows))
 

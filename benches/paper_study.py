@@ -58,39 +58,61 @@ def tuned(path, X, y) -> tuple[float, list[int], bool]:
 def least_squares(X, y, X_new, y_new, intercept: bool) -> list[int]:
     if intercept:
         mean, spread, offset = X.mean(axis=0), X.std(axis=0), y.mean()
-        X, X_new, y, y_new = (X - mean) / spread, (X_new - mean) / spread, y - offset, y_new - offset
+        X, X_new, y, y_new = (
+            (X - mean) / spread,
+            (X_new - mean) / spread,
+            y - offset,
+            y_new - offset,
+        )
     with warnings.catch_warnings(action="ignore"):
         coefs = squares_path(X, y, alphas=2 * PENALTIES, eps=0.03)[1]
-    return np.flatnonzero(coefs[:, ((y_new[:, None] - X_new @ coefs) ** 2).mean(axis=0).argmin()]).tolist()
+    return np.flatnonzero(
+        coefs[:, ((y_new[:, None] - X_new @ coefs) ** 2).mean(axis=0).argmin()]
+    ).tolist()
 
 
 def one_run(case: str, seed: int) -> list[dict]:
     columns, noise, scale, quantiles = CASES[case]
     rng = np.random.default_rng(seed)
     (X, y), held_out = (
-        make_simulation(n, columns, noise=noise, noise_scale=scale, random_state=rng) for n in (ROWS, HELD_OUT)
+        make_simulation(n, columns, noise=noise, noise_scale=scale, random_state=rng)
+        for n in (ROWS, HELD_OUT)
     )
     rows = []
 
     def record(method: str, tau: float, kappa: float | None, support, last: bool = False) -> None:
         scores = {"f1": f1(support, tau, intercept), "a1": SCALE_COLUMN in support, "last": last}
-        rows.append({"case": case, "setting": setting, "method": method, "tau": tau, "kappa": kappa} | scores)
+        rows.append(
+            {"case": case, "setting": setting, "method": method, "tau": tau, "kappa": kappa}
+            | scores
+        )
 
     for setting, intercept in SETTINGS.items():
-        shared = {"quantile": quantiles, "fit_intercept": intercept, "standardize": intercept, "n_threads": 1}
+        shared = {
+            "quantile": quantiles,
+            "fit_intercept": intercept,
+            "standardize": intercept,
+            "n_threads": 1,
+        }
         families = {
             "l0": (fractile.omp_path, {"n_nonzero_coefs": STEPS}),
             "l1": (fractile.lasso_path, {"alphas": PENALTIES, "alpha_min_ratio": MIN_RATIO}),
         }
         for family, (solve, options) in families.items():
-            by_kappa = [[tuned(p, *held_out) for p in solve(X, y, kappa=k, **shared, **options)] for k in KAPPAS]
+            by_kappa = [
+                [tuned(p, *held_out) for p in solve(X, y, kappa=k, **shared, **options)]
+                for k in KAPPAS
+            ]
             for tau, results in zip(quantiles, zip(*by_kappa, strict=True), strict=True):
                 record(f"{family}-QR", tau, None, *results[0][1:])
                 record(f"{family}-QHR", tau, None, *min(results[1:])[1:])
                 for kappa, result in zip(KAPPAS, results, strict=True):
                     record(family, tau, kappa, *result[1:])
         record("least squares", 0.5, None, least_squares(X, y, *held_out, intercept))
-        for name, Model in ("l0 untuned", fractile.QuantileOMP), ("l1 untuned", fractile.QuantileLasso):
+        for name, Model in (
+            ("l0 untuned", fractile.QuantileOMP),
+            ("l1 untuned", fractile.QuantileLasso),
+        ):
             for tau, support in zip(quantiles, Model(**shared).fit(X, y).support_, strict=True):
                 record(name, tau, None, support.tolist())
     return rows
@@ -106,12 +128,16 @@ def tables(frame) -> str:
             values = (means.get((setting, case, tau, name)) for name in names)
             rows.append([case, f"{tau:g}", *("" if v is None else f"{v:.2f}" for v in values)])
         parts.append(markdown(rows))
-    by_kappa = frame[frame["tau"] == 0.25].groupby(["setting", "case", "method", "kappa"])["f1"].mean()
+    by_kappa = (
+        frame[frame["tau"] == 0.25].groupby(["setting", "case", "method", "kappa"])["f1"].mean()
+    )
     rows = [["mean F1 at τ = 0.25", *(f"κ = {kappa:g}" for kappa in KAPPAS)]]
     for key in product(SETTINGS, ("p = 400", "variance 5"), ("l0", "l1")):
         rows.append([", ".join(key), *(f"{by_kappa[*key, kappa]:.2f}" for kappa in KAPPAS)])
     tuned_rows = frame[frame["method"].isin(METHODS)]
-    outer = tuned_rows[tuned_rows["tau"].isin([0.1, 0.9]) & tuned_rows["method"].str.startswith("l0")]
+    outer = tuned_rows[
+        tuned_rows["tau"].isin([0.1, 0.9]) & tuned_rows["method"].str.startswith("l0")
+    ]
     notes = (
         f"Share of l0 fits at τ = 0.1 and 0.9 with A₁: {outer.groupby('setting')['a1'].mean().round(2).to_dict()}\n"
         f"Share of choices at the end of their path: {tuned_rows.groupby('method')['last'].mean().round(3).to_dict()}\n"
@@ -129,16 +155,24 @@ def plot(frame, path: Path) -> None:
         for ax, case in zip(row[:2], CASES, strict=False):
             means = own[own["case"] == case].groupby(["method", "tau"])["f1"].mean()
             for k, method in enumerate(METHODS):
-                ax.plot(means[method], "o-" if k % 2 else "s--", color=f"C{k // 2}", ms=4, label=method)
+                ax.plot(
+                    means[method], "o-" if k % 2 else "s--", color=f"C{k // 2}", ms=4, label=method
+                )
             ax.axhline(means["least squares", 0.5], color="k", ls=":", label="least squares")
             ax.set(xlabel="quantile", xticks=QUANTILES, title=f"{setting}: {case}", ylim=(0, 1.03))
         for ax, case, variance in zip(row[2:], ("p = 400", "variance 5"), (1, 5), strict=True):
-            means = own[(own["case"] == case) & (own["tau"] == 0.25)].groupby(["method", "kappa"])["f1"].mean()
+            means = (
+                own[(own["case"] == case) & (own["tau"] == 0.25)]
+                .groupby(["method", "kappa"])["f1"]
+                .mean()
+            )
             for family in "l0", "l1":
                 ax.plot([f"{kappa:g}" for kappa in KAPPAS], means[family].to_numpy(), "o-", ms=4)
             ax.set(xlabel="κ", title=f"{setting}: τ = 0.25, variance {variance}")
         row[0].set_ylabel("mean F1")
-    figure.legend(*row[0].get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False)
+    figure.legend(
+        *row[0].get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False
+    )
     figure.savefig(path, dpi=90)
 
 
@@ -150,7 +184,9 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("build/paper_study"))
     arguments = parser.parse_args()
     start, tasks = time.perf_counter(), list(product(range(arguments.runs), CASES))
-    results = Parallel(-1, return_as="generator")(delayed(one_run)(case, seed) for seed, case in tasks)
+    results = Parallel(-1, return_as="generator")(
+        delayed(one_run)(case, seed) for seed, case in tasks
+    )
     rows = [row for part in tqdm(results, total=len(tasks), unit=" data sets") for row in part]
     frame = pd.DataFrame(rows)
     report = f"{tables(frame)}\n{hardware()}: {(time.perf_counter() - start) / 60:.1f} minutes\n"

@@ -25,7 +25,16 @@ def _summary(runs: list[Run]) -> str:
     cases = dict.fromkeys((run["job"], run["workload"]) for run in runs)
     for job, workload in sorted(cases, key=lambda case: jobs.index(case[0])):
         ours = _ours(runs, workload, job)
-        row = [job, workload, duration(_ours(runs, workload, job, 1)), duration(ours), "", "", "", ""]
+        row = [
+            job,
+            workload,
+            duration(_ours(runs, workload, job, 1)),
+            duration(ours),
+            "",
+            "",
+            "",
+            "",
+        ]
         peers = [
             run
             for run in runs
@@ -56,7 +65,9 @@ def tables(results: dict[str, Any]) -> str:
         if "failure" in run:
             rows.append([*row, run["failure"], "", ""])
         else:
-            rows.append([*row, duration(run["seconds"]), f"{run['memory'] / 1e6:.0f}", _excess(run)])
+            rows.append(
+                [*row, duration(run["seconds"]), f"{run['memory'] / 1e6:.0f}", _excess(run)]
+            )
     skipped = ", ".join(results["skipped"]) or "nothing"
     heading = f"{results['hardware']}. Skipped: {skipped}."
     return "\n\n".join([markdown(rows), heading, _summary(results["runs"])]) + "\n"
@@ -82,8 +93,12 @@ def plot(runs: list[Run], path: Path) -> None:
     for run in shown:
         axes = grid[jobs.index(run["job"]), columns.index(run["workload"])]
         fill = "full" if run["setting"] == "default" else "none"
-        axes.loglog(run["seconds"], max(run["excess"], EXACT), fillstyle=fill, **styles[run["name"]])
-        axes.set_title(f"{run['workload']}: {'one fit' if run['job'] == 'fit' else 'path'}", size=10)
+        axes.loglog(
+            run["seconds"], max(run["excess"], EXACT), fillstyle=fill, **styles[run["name"]]
+        )
+        axes.set_title(
+            f"{run['workload']}: {'one fit' if run['job'] == 'fit' else 'path'}", size=10
+        )
         axes.set_yticks([EXACT, 1e-9, 1e-5, 1e-1], ["exact", "1e-9", "1e-5", "0.1"])
         axes.set_xticks([1e-3, 1e-1, 10], ["1 ms", "100 ms", "10 s"])
         axes.set(ylim=(EXACT / 10, 10), xlim=(2e-4, 200))

@@ -8,7 +8,10 @@ import workloads
 from fractile.datasets import make_simulation
 from measure import duration, hardware, markdown, timed, with_peak_memory
 
-WIDE, TALL = [(300, 8000), (300, 80_000), (3000, 8000)], [(100_000, 20), (100_000, 200), (1_000_000, 20)]
+WIDE, TALL = (
+    [(300, 8000), (300, 80_000), (3000, 8000)],
+    [(100_000, 20), (100_000, 200), (1_000_000, 20)],
+)
 
 
 def measure(job: str, n: int, p: int) -> str:

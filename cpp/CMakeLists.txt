@@ -7,7 +7,9 @@ target_include_directories(fractile INTERFACE
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(fractile PRIVATE Threads::Threads)
+set(FRACTILE_LINKS_OPENMP OFF)
 if(FRACTILE_OPENMP AND OpenMP_CXX_FOUND)
+  set(FRACTILE_LINKS_OPENMP ON)
   target_link_libraries(fractile PRIVATE OpenMP::OpenMP_CXX)
 endif()
 if(FRACTILE_MPI)
@@ -34,4 +36,18 @@ if(FRACTILE_X86)
   target_compile_definitions(fractile PRIVATE FRACTILE_X86)
   fractile_kernels(fractile avx2 4 -mavx2 -mfma)
   fractile_kernels(fractile avx512 8 -mavx2 -mfma -mavx512f -mavx512vl -mavx512bw -mavx512dq)
+endif()
+
+if(NOT FRACTILE_PYTHON)
+  include(CMakePackageConfigHelpers)
+  set(config_folder "${CMAKE_INSTALL_LIBDIR}/cmake/fractile")
+  configure_package_config_file("${PROJECT_SOURCE_DIR}/cmake/fractileConfig.cmake.in"
+    fractileConfig.cmake INSTALL_DESTINATION "${config_folder}")
+  write_basic_package_version_file(fractileConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
+  install(TARGETS fractile EXPORT fractileTargets)
+  install(EXPORT fractileTargets NAMESPACE fractile:: DESTINATION "${config_folder}")
+  install(DIRECTORY include/ TYPE INCLUDE)
+  install(FILES "${CMAKE_CURRENT_BINARY_DIR}/fractileConfig.cmake"
+    "${CMAKE_CURRENT_BINARY_DIR}/fractileConfigVersion.cmake" DESTINATION "${config_folder}")
+  install(FILES "${PROJECT_SOURCE_DIR}/LICENSE" "${PROJECT_SOURCE_DIR}/NOTICE" TYPE DOC)
 endif()

@@ -75,9 +75,13 @@ def fit_omp(problem, size, **options):
 #: The four formulations, each as a function of the quantile, the scale of y and further options.
 FORMULATIONS = {
     "l1-QR": lambda tau=0.3, unit=1, **o: QuantileLasso(tau, **{"alpha": 0.08} | o),
-    "l1-QHR": lambda tau=0.3, unit=1, **o: QuantileLasso(tau, kappa=unit / 2, **{"alpha": 0.08} | o),
+    "l1-QHR": lambda tau=0.3, unit=1, **o: QuantileLasso(
+        tau, kappa=unit / 2, **{"alpha": 0.08} | o
+    ),
     "l0-QR": lambda tau=0.3, unit=1, **o: QuantileOMP(tau, **{"n_nonzero_coefs": 4} | o),
-    "l0-QHR": lambda tau=0.3, unit=1, **o: QuantileOMP(tau, kappa=unit / 2, **{"n_nonzero_coefs": 4} | o),
+    "l0-QHR": lambda tau=0.3, unit=1, **o: QuantileOMP(
+        tau, kappa=unit / 2, **{"n_nonzero_coefs": 4} | o
+    ),
 }
 each_formulation = pytest.mark.parametrize("make", FORMULATIONS.values(), ids=FORMULATIONS)
 each_solver = pytest.mark.parametrize("solver", SOLVERS)

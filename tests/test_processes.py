@@ -33,7 +33,9 @@ def fit(X=X, y=y, taus=(0.5,), alpha=0.1, **settings):  # without scikit-learn's
 
 def run(code, prefix=(), **environment):
     command = [*prefix, sys.executable, "-c", PREAMBLE + code]
-    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, timeout=200)
+    done = subprocess.run(
+        command, env=os.environ | environment, capture_output=True, text=True, timeout=200
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout.split()
 
@@ -93,7 +95,9 @@ print(len(os.listdir("/proc/self/task")) - before)
     with threadpoolctl.threadpool_limits(1):
         assert _core.default_threads() == 1
     workers = joblib.Parallel(n_jobs=max(2, joblib.cpu_count()))
-    assert workers([joblib.delayed(lambda: __import__("fractile._core")._core.default_threads())()]) == [1]
+    assert workers(
+        [joblib.delayed(lambda: __import__("fractile._core")._core.default_threads())()]
+    ) == [1]
 
 
 @each_formulation

@@ -34,6 +34,7 @@ Callback interruptible(py::handle progress);
 void bind_cluster(py::module_& module);
 void bind_matrices(py::module_& module);
 void bind_models(py::module_& module);
+void bind_plq(py::module_& module);
 void bind_probes(py::module_& module);
 
 }  // namespace fractile::bindings

@@ -11,7 +11,9 @@ class PythonCommunicator final : public detail::Communicator {
 public:
     /// `adapter` must outlive it.
     explicit PythonCommunicator(py::handle adapter)
-        : adapter_(adapter), rank_(adapter.attr("rank").cast<int>()), size_(adapter.attr("size").cast<int>()) {}
+        : adapter_(adapter),
+          rank_(adapter.attr("rank").cast<int>()),
+          size_(adapter.attr("size").cast<int>()) {}
 
     [[nodiscard]] int rank() const override { return rank_; }
     [[nodiscard]] int size() const override { return size_; }
@@ -37,7 +39,8 @@ public:
     void sum(std::span<double> values) override {
         const py::gil_scoped_acquire gil;
         const auto size = static_cast<py::ssize_t>(values.size());
-        adapter_.attr("sum")(py::memoryview::from_buffer(values.data(), {size}, {py::ssize_t{sizeof(double)}}));
+        adapter_.attr("sum")(
+            py::memoryview::from_buffer(values.data(), {size}, {py::ssize_t{sizeof(double)}}));
     }
 
 private:
@@ -49,13 +52,17 @@ private:
 
 void bind_cluster(py::module_& module) {
     using detail::DistributedMatrix;
-    py::class_<DistributedMatrix, Matrix, std::shared_ptr<DistributedMatrix>>(module, "DistributedMatrix", py::dynamic_attr())
+    py::class_<DistributedMatrix, Matrix, std::shared_ptr<DistributedMatrix>>(
+        module, "DistributedMatrix", py::dynamic_attr())
         .def(py::init([](py::handle adapter, std::shared_ptr<Matrix> own) {
-                 return std::make_shared<DistributedMatrix>(std::make_shared<PythonCommunicator>(adapter), std::move(own));
+                 return std::make_shared<DistributedMatrix>(
+                     std::make_shared<PythonCommunicator>(adapter), std::move(own));
              }),
              py::keep_alive<1, 2>())
-        .def("serve", [](DistributedMatrix& X, int threads) { X.serve(threads, interruptible(Py_None)); },
-             py::call_guard<py::gil_scoped_release>())
+        .def(
+            "serve",
+            [](DistributedMatrix& X, int threads) { X.serve(threads, interruptible(Py_None)); },
+            py::call_guard<py::gil_scoped_release>())
         .def("stop", &DistributedMatrix::stop, py::call_guard<py::gil_scoped_release>());
 }
 

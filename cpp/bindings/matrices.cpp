@@ -41,7 +41,8 @@ std::shared_ptr<Matrix> sparse(Index rows, const Array<Index>& starts, const py:
 
 ColumnMajor gather(const Matrix& X, const Array<Index>& wanted, int threads) {
     const std::span<const Index> columns = view(wanted);
-    if (std::any_of(columns.begin(), columns.end(), [&](Index j) { return j < 0 || j >= X.cols(); })) {
+    if (std::any_of(columns.begin(), columns.end(),
+                    [&](Index j) { return j < 0 || j >= X.cols(); })) {
         throw std::out_of_range("a column lies outside the matrix");
     }
     ColumnMajor result({X.rows(), static_cast<Index>(columns.size())});
@@ -57,14 +58,15 @@ ColumnMajor gather(const Matrix& X, const Array<Index>& wanted, int threads) {
 
 /// `part` is a `FilePart` of python/fractile/_files.py.
 std::shared_ptr<Matrix> from_file(py::handle part, Index memory, std::vector<bool> imputed_from) {
-    const FileLayout layout{.path = part.attr("path").cast<std::filesystem::path>(),
-                            .format = static_cast<FileFormat>(part.attr("format").cast<int>()),
-                            .rows = part.attr("rows").cast<Index>(),
-                            .cols = part.attr("cols").cast<Index>(),
-                            .order = part.attr("by_rows").cast<bool>() ? Order::row_major : Order::column_major,
-                            .offset = part.attr("offset").cast<Index>()};
-    const FileOptions options{memory, part.attr("first").cast<Index>(), part.attr("last").cast<Index>(),
-                              std::move(imputed_from)};
+    const FileLayout layout{
+        .path = part.attr("path").cast<std::filesystem::path>(),
+        .format = static_cast<FileFormat>(part.attr("format").cast<int>()),
+        .rows = part.attr("rows").cast<Index>(),
+        .cols = part.attr("cols").cast<Index>(),
+        .order = part.attr("by_rows").cast<bool>() ? Order::row_major : Order::column_major,
+        .offset = part.attr("offset").cast<Index>()};
+    const FileOptions options{memory, part.attr("first").cast<Index>(),
+                              part.attr("last").cast<Index>(), std::move(imputed_from)};
     const py::gil_scoped_release released;
     const detail::Call call(1, interruptible(Py_None));
     return file_matrix(layout, options);
@@ -89,7 +91,8 @@ py::tuple column_products(const Matrix& X, const std::optional<Array<double>>& w
     Array<double> center(count), spread(count), products({Index{vectors.shape(0)}, count});
     std::vector<const double*> each(vectors.shape(0));
     for (Index v = 0; v < vectors.shape(0); ++v) each[v] = vectors.data() + v * rows;
-    const detail::Scaling scaling{weights ? view(*weights) : std::span<const double>(), {}, first, last, true, true, false};
+    const detail::Scaling scaling{
+        weights ? view(*weights) : std::span<const double>(), {}, first, last, true, true, false};
     {
         const py::gil_scoped_release released;
         const detail::Call call(threads, interruptible(Py_None));
@@ -106,7 +109,8 @@ py::tuple column_products(const Matrix& X, const std::optional<Array<double>>& w
 
 void bind_matrices(py::module_& module) {
     py::class_<Matrix, std::shared_ptr<Matrix>>(module, "Matrix", py::dynamic_attr())
-        .def_property_readonly("shape", [](const Matrix& X) { return std::pair{X.rows(), X.cols()}; })
+        .def_property_readonly("shape",
+                               [](const Matrix& X) { return std::pair{X.rows(), X.cols()}; })
         .def("gather", &gather, py::arg("columns"), py::arg("threads") = 0);
 
     // An opened matrix may set these for itself.

@@ -68,7 +68,8 @@ py::array_t<T> joined(std::vector<Fit>& fits, std::vector<T> Fit::* member) {
 /// The fields of `Fits`, in its order.
 py::tuple to_python(std::vector<Fit>& fits) {
     std::vector<Index> starts{0};
-    for (const Fit& fit : fits) starts.push_back(starts.back() + static_cast<Index>(fit.support.size()));
+    for (const Fit& fit : fits)
+        starts.push_back(starts.back() + static_cast<Index>(fit.support.size()));
     const auto count = static_cast<py::ssize_t>(fits.size());
     const auto table = [&](auto member) {
         auto flat = joined(fits, member);
@@ -154,7 +155,8 @@ py::list best_columns(const Matrix& X, const py::list& jobs, py::handle common) 
     py::list results;
     for (detail::RankScore& score : scores) {
         std::vector<Fit> fits{std::move(score.null_fit)};
-        results.append(py::make_tuple(to_python(fits), score.column, score.statistic, score.exceedances));
+        results.append(
+            py::make_tuple(to_python(fits), score.column, score.statistic, score.exceedances));
     }
     return results;
 }

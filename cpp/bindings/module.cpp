@@ -31,13 +31,15 @@ PYBIND11_MODULE(_core, module) {
     bind_matrices(module);
     bind_models(module);
     bind_cluster(module);
+    bind_plq(module);
     bind_probes(module);
 
     module.def("instruction_set", [] { return detail::kernels().name; });
     module.def("use_instruction_set", &detail::use_kernels);
     module.def("instruction_sets", [] {
         std::vector<std::string> names;
-        for (const detail::Kernels* set : detail::supported_kernels()) names.emplace_back(set->name);
+        for (const detail::Kernels* set : detail::supported_kernels())
+            names.emplace_back(set->name);
         return names;
     });
     module.def("default_threads", [] { return detail::allowed_threads(0); });

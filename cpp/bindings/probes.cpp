@@ -39,7 +39,8 @@ void bind_probes(py::module_& module) {
         ColumnMajor gram({size, size});
         std::fill_n(gram.mutable_data(), gram.size(), 0.0);
         const Call call(0);
-        detail::form_gram(a.data(), a.shape(0), a.shape(1), d.data(), by_rows, {gram.mutable_data(), size});
+        detail::form_gram(a.data(), a.shape(0), a.shape(1), d.data(), by_rows,
+                          {gram.mutable_data(), size});
         return gram;
     });
     module.def("cholesky", [](const ColumnMajor& gram) {

@@ -43,7 +43,7 @@ inline std::vector<double> normals(Index count, unsigned seed) {
 }  // namespace fractile::test
 
 #define CHECK(...) ::fractile::test::check((__VA_ARGS__), #__VA_ARGS__, __LINE__)
-#define TEST(name)                                                                 \
-    void name();                                                                   \
+#define TEST(name)                                                               \
+    void name();                                                                 \
     const bool name##_added = ::fractile::test::add_test(__FILE__, #name, name); \
     void name()

@@ -25,7 +25,8 @@ bool fractile::test::add_test(const char* file, const char* name, void (*body)()
 int main(int argc, char** argv) {
     int passed = 0, failed = 0;
     for (const Test& test : tests()) {
-        if (argc > 1 && test.file.find(std::string(argv[1]) + ".cpp") == std::string::npos) continue;
+        if (argc > 1 && test.file.find(std::string(argv[1]) + ".cpp") == std::string::npos)
+            continue;
         try {
             test.body();
             ++passed;

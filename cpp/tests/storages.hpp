@@ -42,7 +42,8 @@ inline detail::Candidates plain_best(const std::vector<double>& a, const detail:
     return all;
 }
 
-inline void check_screening(detail::Scanner& scanner, const std::vector<double>& a, const std::vector<double>& weights, Index p) {
+inline void check_screening(detail::Scanner& scanner, const std::vector<double>& a,
+                            const std::vector<double>& weights, Index p) {
     const auto n = static_cast<Index>(weights.size());
     const std::vector<double> vectors = normals(40 * n, 5);
     const std::vector<detail::Scaling> scalings{{weights, {}, 0, p, true, true, true},

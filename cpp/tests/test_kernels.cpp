@@ -26,15 +26,18 @@ void for_each_case(Body body) {
 
 TEST(correlations_in_every_layout) {
     for_each_case([](const Kernels& k, Index rows) {
-        const Doubles raw = normals(rows * kCount, 1), u = normals(rows, 2), shift = normals(kCount, 3);
+        const Doubles raw = normals(rows * kCount, 1), u = normals(rows, 2),
+                      shift = normals(kCount, 3);
         const std::vector<float> singles(raw.begin(), raw.end());
         const Doubles a(singles.begin(), singles.end());
         std::array<Doubles, 4> out;
         out.fill(Doubles(kCount));
         k.correlate(a.data(), rows, rows, kCount, shift.data(), u.data(), out[0].data());
-        k.correlate_float(singles.data(), rows, rows, kCount, shift.data(), u.data(), out[1].data());
+        k.correlate_float(singles.data(), rows, rows, kCount, shift.data(), u.data(),
+                          out[1].data());
         k.correlate_rows(a.data(), kCount, rows, kCount, shift.data(), u.data(), out[2].data());
-        k.correlate_float_rows(singles.data(), kCount, rows, kCount, shift.data(), u.data(), out[3].data());
+        k.correlate_float_rows(singles.data(), kCount, rows, kCount, shift.data(), u.data(),
+                               out[3].data());
         for (Index j = 0; j < kCount; ++j) {
             double by_columns = 0, by_rows = 0;
             for (Index i = 0; i < rows; ++i) {
@@ -56,7 +59,8 @@ TEST(power_sums_and_huber_derivatives) {
         const Derivatives found = k.huber_derivatives(&line, 0.1);
         std::array<double, 6> plain{};
         for (Index i = 0; i < rows; ++i) {
-            for (int power = 1; power <= 4; ++power) plain[power - 1] += w[i] * std::pow(x[i] - 0.5, power);
+            for (int power = 1; power <= 4; ++power)
+                plain[power - 1] += w[i] * std::pow(x[i] - 0.5, power);
             const double u = 2 * (x[i] - 0.1 * rate[i]);
             plain[4] -= w[i] * rate[i] * std::clamp(u, -0.7, 0.3);
             plain[5] += u > -0.7 && u < 0.3 ? 2 * w[i] * rate[i] * rate[i] : 0;
@@ -94,13 +98,16 @@ TEST(products_dots_and_combinations) {
 TEST(elimination_and_crossings) {
     for_each_case([](const Kernels& k, Index size) {
         const Index rows = round_up(size, 8);
-        const Doubles before = normals(rows * kCount, 1), pivot = normals(rows, 2), slopes = normals(rows, 3);
+        const Doubles before = normals(rows * kCount, 1), pivot = normals(rows, 2),
+                      slopes = normals(rows, 3);
         Doubles after = before, prices(kCount), norms(kCount);
-        k.eliminate(after.data(), rows, kCount, 5, pivot.data(), slopes.data(), prices.data(), norms.data());
+        k.eliminate(after.data(), rows, kCount, 5, pivot.data(), slopes.data(), prices.data(),
+                    norms.data());
         for (Index j = 0; j < kCount; ++j) {
             double price = 0, norm = 0;
             for (Index i = 0; i < rows; ++i) {
-                const double entry = (i == 5 ? 0 : before[j * rows + i]) - before[j * rows + 5] * pivot[i];
+                const double entry =
+                    (i == 5 ? 0 : before[j * rows + i]) - before[j * rows + 5] * pivot[i];
                 CHECK(near(after[j * rows + i], entry));
                 price += entry * slopes[i];
                 norm += entry * entry;
@@ -108,7 +115,8 @@ TEST(elimination_and_crossings) {
             CHECK(near(prices[j], price) && near(norms[j], norm));
         }
         std::vector<Index> found(size), expected;
-        found.resize(k.crossings(before.data(), pivot.data(), slopes.data(), 0.5, size, found.data()));
+        found.resize(
+            k.crossings(before.data(), pivot.data(), slopes.data(), 0.5, size, found.data()));
         for (Index i = 0; i < size; ++i) {
             if (slopes[i] * (before[i] - 0.5 * pivot[i]) < 0) expected.push_back(i);
         }
@@ -131,7 +139,8 @@ TEST(byte_codes_at_their_extremes) {
                 total += std::round((x[i] + 1) * 127.5);
                 expected[j] += std::round((x[i] + 1) * 127.5) * q[i];
             }
-            CHECK(k.encode(x.data(), rows, -1, 127.5, &codes[j * stride]) == static_cast<Index>(total));
+            CHECK(k.encode(x.data(), rows, -1, 127.5, &codes[j * stride]) ==
+                  static_cast<Index>(total));
         }
         std::vector<float> out(kCount);
         k.code_products(codes.data(), stride, kCount, q.data(), out.data());
@@ -143,7 +152,8 @@ TEST(survivors_reach_the_cut) {
     for_each_case([](const Kernels& k, Index count) {
         const Doubles raw = normals(count, 1);
         const std::vector<float> products(raw.begin(), raw.end()), half(count, 0.5F);
-        const FilterColumns columns{half.data(), half.data(), half.data(), half.data(), half.data()};
+        const FilterColumns columns{half.data(), half.data(), half.data(), half.data(),
+                                    half.data()};
         const FilterVector vector{4, 1, 2, 3};  // so that the bound is 2·|product| + 2
         std::vector<Index> found(count), expected;
         found.resize(k.survivors(products.data(), &columns, &vector, 3, count, found.data()));
@@ -159,9 +169,12 @@ TEST(cholesky_solves_both_gram_matrices) {
         const Index depth = size + 530;
         const Doubles a = normals(size * depth, 1), d(depth, 0.25), x = normals(size, 2);
         for (const bool by_rows : {false, true}) {
-            const auto at = [&](Index i, Index k) { return by_rows ? a[k * size + i] : a[i * depth + k]; };
+            const auto at = [&](Index i, Index k) {
+                return by_rows ? a[k * size + i] : a[i * depth + k];
+            };
             std::vector<const double*> columns(by_rows ? depth : size);
-            for (Index j = 0; j < length(columns); ++j) columns[j] = &a[j * (by_rows ? size : depth)];
+            for (Index j = 0; j < length(columns); ++j)
+                columns[j] = &a[j * (by_rows ? size : depth)];
             Doubles storage(size * size), b(size);
             const Columns gram{storage.data(), size};
             if (by_rows) {

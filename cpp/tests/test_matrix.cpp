@@ -18,7 +18,8 @@ TEST(dense_in_either_order_and_precision) {
     const std::vector<double> a = values();
     std::vector<double> by_rows(a.size());
     for (Index k = 0; k < kRows * kCols; ++k) by_rows[k % kRows * kCols + k / kRows] = a[k];
-    const std::vector<float> singles(a.begin(), a.end()), single_rows(by_rows.begin(), by_rows.end());
+    const std::vector<float> singles(a.begin(), a.end()),
+        single_rows(by_rows.begin(), by_rows.end());
     check_storage(*dense_matrix(a.data(), kRows, kCols), a);
     check_storage(*dense_matrix(singles.data(), kRows, kCols), a);
     check_storage(*dense_matrix(by_rows.data(), kRows, kCols, Order::row_major), a);
@@ -37,7 +38,8 @@ TEST(sparse) {
         if (k % kRows == kRows - 1) starts.push_back(static_cast<Index>(rows.size()));
     }
     check_storage(*sparse_matrix(kRows, starts, rows, stored), a);
-    CHECK(throws<std::invalid_argument>("out of range", [&] { sparse_matrix(9, starts, rows, stored); }));
+    CHECK(throws<std::invalid_argument>("out of range",
+                                        [&] { sparse_matrix(9, starts, rows, stored); }));
 }
 
 TEST(a_callers_own_type) { check_storage(OwnMatrix(values(), kRows), values()); }

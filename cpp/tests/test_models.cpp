@@ -9,7 +9,8 @@ namespace fractile::test {
 namespace {
 
 struct Data {
-    Data(Index rows, Index cols, bool tied) : n(rows), p(cols), a(normals(n * p, 1)), y(normals(n, 2)) {
+    Data(Index rows, Index cols, bool tied)
+        : n(rows), p(cols), a(normals(n * p, 1)), y(normals(n, 2)) {
         for (Index i = 0; i < n; ++i) y[i] += 2 * a[i] - 2 * a[(p - 1) * n + i];
         for (auto* values : {&a, &y}) {
             for (double& value : *values) value = tied ? std::round(value) : value;
@@ -25,7 +26,8 @@ struct Data {
 void check_certificate(const Data& d, const Problem& problem, double alpha, double l1_ratio,
                        const Fit& fit) {
     const auto n = static_cast<double>(d.n);
-    const double l1 = alpha * l1_ratio, l2 = alpha - l1, tau = problem.quantile, kappa = problem.kappa;
+    const double l1 = alpha * l1_ratio, l2 = alpha - l1, tau = problem.quantile,
+                 kappa = problem.kappa;
     double primal = 0, dual = 0, sum = 0;
     for (const double beta : fit.coefficients) primal += l1 * std::abs(beta) + l2 * beta * beta / 2;
     for (Index i = 0; i < d.n; ++i) {
@@ -58,8 +60,10 @@ TEST(every_solver_proves_its_lasso) {
             options.solver = (variant & 1) != 0 ? Solver::interior_point : Solver::active_set;
             options.screening = (variant & 2) != 0;
             options.l1_ratio = (variant & 4) != 0 ? 0.6 : 1.0;
-            const Problem problem{.y = d.y, .quantile = 0.3, .kappa = (variant & 8) != 0 ? 0.4 : 0.0};
-            const LassoPath path = lasso_path(*d.X, problem, {.count = 4, .min_ratio = 0.2}, options);
+            const Problem problem{
+                .y = d.y, .quantile = 0.3, .kappa = (variant & 8) != 0 ? 0.4 : 0.0};
+            const LassoPath path =
+                lasso_path(*d.X, problem, {.count = 4, .min_ratio = 0.2}, options);
             for (std::size_t k = 0; k < path.fits.size(); ++k) {
                 check_certificate(d, problem, path.alphas[k], options.l1_ratio, path.fits[k]);
             }
@@ -86,13 +90,15 @@ TEST(covariates_are_kept_columns) {
     OmpOptions inside, outside;
     inside.keep = keep;
     outside.covariates = std::span(d.a).first(60);
-    const Fit a = omp(*d.X, {.y = d.y}, 3, inside), b = omp(*d.X, {.y = d.y, .first_column = 1}, 3, outside);
+    const Fit a = omp(*d.X, {.y = d.y}, 3, inside),
+              b = omp(*d.X, {.y = d.y, .first_column = 1}, 3, outside);
     CHECK(near(a.objective, b.objective) && near(a.coefficients[0], b.covariate_coefficients[0]));
 }
 
 TEST(bad_input_throws) {
     Data d(30, 300, false);
-    CHECK(throws<std::invalid_argument>("mean 0.5", [&] { lasso(*d.X, {.y = d.y, .quantile = 50}, 0.1); }));
+    CHECK(throws<std::invalid_argument>("mean 0.5",
+                                        [&] { lasso(*d.X, {.y = d.y, .quantile = 50}, 0.1); }));
     d.a[7 * 30 + 3] = std::numeric_limits<double>::quiet_NaN();
     CHECK(throws<std::invalid_argument>("NaN at row 3, column 7", [&] { omp(*d.X, {.y = d.y}); }));
 }

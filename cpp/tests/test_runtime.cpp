@@ -25,7 +25,8 @@ TEST(a_containers_quota_limits_the_cores) {
 }
 
 TEST(a_step_beyond_the_memory_is_refused) {
-    CHECK(throws<TooLarge>("it would need 1000000.0 GB", [] { detail::require_memory(1e15, "it"); }));
+    CHECK(
+        throws<TooLarge>("it would need 1000000.0 GB", [] { detail::require_memory(1e15, "it"); }));
 }
 
 }  // namespace

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from fractile import datasets, eqtl, mpi, plot
+    from fractile import datasets, eqtl, mpi, plot, plq
     from fractile._cross_validation import QuantileLassoCV, QuantileOMPCV
     from fractile._files import open_matrix
     from fractile._lasso import QuantileLasso
@@ -27,6 +27,7 @@ __all__ = [
     "omp_path",
     "open_matrix",
     "plot",
+    "plq",
 ]
 
 # Names load when first used, so that importing the package does not import scikit-learn.

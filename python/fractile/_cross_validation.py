@@ -56,7 +56,9 @@ class _CrossValidated(QuantileModel):
         tables, choices = [], []
         for first in range(0, len(jobs), len(kappas)):
             part = slice(first, first + len(kappas))
-            losses, errors = held_out_losses(X, jobs[part], paths[part], folds, length, self.calibrate)
+            losses, errors = held_out_losses(
+                X, jobs[part], paths[part], folds, length, self.calibrate
+            )
             which, place = choose(losses, errors, self.rule)
             tables.append(losses)
             choices.append((jobs[first + which], place))
@@ -170,7 +172,9 @@ class QuantileLassoCV(_CrossValidated):
         if "alphas" in grid:
             grids = [np.sort(grid["alphas"])[::-1].copy()] * len(jobs)
         else:
-            tops = solve([job._replace(n_alphas=1, min_ratio=grid["min_ratio"]) for job in jobs], False)
+            tops = solve(
+                [job._replace(n_alphas=1, min_ratio=grid["min_ratio"]) for job in jobs], False
+            )
             grids = [top * np.geomspace(1, grid["min_ratio"], grid["n_alphas"]) for _, top in tops]
         on_folds = [
             job._replace(weights=fold.train, alphas=alphas)
@@ -287,9 +291,13 @@ class QuantileOMPCV(_CrossValidated):
             for size in sizes
         ]
         lean = settings._replace(duals=False)
-        found = _engine.omp(matrix, on_folds, lean, keep, swaps, every_step=not swaps, warn_of_rank=False)
+        found = _engine.omp(
+            matrix, on_folds, lean, keep, swaps, every_step=not swaps, warn_of_rank=False
+        )
         joined = [_engine.join([fits for fits, _ in part]) for part in _chunks(found, len(sizes))]
-        choices = self._select(matrix, jobs, _chunks(joined, len(folds)), folds, kappas, largest + 1)
+        choices = self._select(
+            matrix, jobs, _chunks(joined, len(folds)), folds, kappas, largest + 1
+        )
 
         final = [job._replace(size=size) for job, size in choices]
         results = _engine.omp(matrix, final, settings, keep, swaps, warn_of_rank=False)

@@ -141,7 +141,11 @@ def grid_from(alphas: Any, alpha_min_ratio: object, shape: tuple[int, int]) -> d
 
 
 def run(
-    solve: Callable[..., list[Any]], X: _core.Matrix, jobs: list[Job], settings: Settings, *more: Any
+    solve: Callable[..., list[Any]],
+    X: _core.Matrix,
+    jobs: list[Job],
+    settings: Settings,
+    *more: Any,
 ) -> list[Any]:
     """Call the core, with the threads and the progress report that an opened matrix asks for."""
     if X.threads or X.progress:

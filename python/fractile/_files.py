@@ -33,7 +33,9 @@ class FilePart(NamedTuple):
 
     @property
     def size(self) -> int:
-        column = (self.rows + 3) // 4 if self.format == GENOTYPES else self.rows * (8 >> self.format)
+        column = (
+            (self.rows + 3) // 4 if self.format == GENOTYPES else self.rows * (8 >> self.format)
+        )
         return column * (self.last - self.first)
 
 
@@ -89,7 +91,9 @@ def describe(paths: list[Path]) -> list[FilePart]:
             path.stat()
             raise ValueError(f"{path} is neither a .npy file nor a PLINK .bed file")
         if parts[-1].rows != parts[0].rows:
-            raise ValueError(f"{path} has {parts[-1].rows} rows, but {paths[0]} has {parts[0].rows}")
+            raise ValueError(
+                f"{path} has {parts[-1].rows} rows, but {paths[0]} has {parts[0].rows}"
+            )
     require_same_samples(list(samples), list(samples.values()))
     return parts
 

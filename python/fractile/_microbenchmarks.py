@@ -89,7 +89,9 @@ def scan(megabytes: float) -> Iterator[Timing]:
     X = rng.random((max(256, int(megabytes * 1e6 / 8 / _ROWS)), _ROWS)).T
     seconds = _time(partial(_core.read_all, X.T))
     bandwidth = X.nbytes / seconds / 1e9
-    yield Timing("read", f"{X.nbytes / 1e6:.0f} MB", _core.instruction_set(), seconds, bandwidth, "GB/s")
+    yield Timing(
+        "read", f"{X.nbytes / 1e6:.0f} MB", _core.instruction_set(), seconds, bandwidth, "GB/s"
+    )
     for name, matrix, array, size in _storages(X, rng):
         for count in 1, _MANY:
             U = 0.25 - (rng.random((count, _ROWS)) < 0.25)
@@ -98,7 +100,9 @@ def scan(megabytes: float) -> Iterator[Timing]:
             for instructions in _core.instruction_sets():
                 with _using(instructions):
                     seconds = _time(probe.best_columns)
-                timing = Timing("scan", f"{name}, {count}", instructions, seconds, numpy_seconds=theirs)
+                timing = Timing(
+                    "scan", f"{name}, {count}", instructions, seconds, numpy_seconds=theirs
+                )
                 if count == 1:
                     rate = size / seconds / 1e9
                     yield timing._replace(rate=rate, unit="GB/s", of_bandwidth=rate / bandwidth)
@@ -116,18 +120,32 @@ def _normal_equations(kernel: str, megabytes: float) -> Iterator[Timing]:
     gram = np.asfortranarray(product())
     steps = {
         f"form, {A.shape[0]} x {A.shape[1]}": (form, product, size * A.size),
-        f"factor, {size} x {size}": (partial(_core.cholesky, gram), partial(np.linalg.cholesky, gram), size**3 / 3),
+        f"factor, {size} x {size}": (
+            partial(_core.cholesky, gram),
+            partial(np.linalg.cholesky, gram),
+            size**3 / 3,
+        ),
     }
     for case, (ours, theirs, operations) in steps.items():
         reference, seconds = _time_numpy(theirs), _time(ours)
-        yield Timing(kernel, case, _core.instruction_set(), seconds, operations / seconds / 1e9, "GFLOP/s", reference)
+        yield Timing(
+            kernel,
+            case,
+            _core.instruction_set(),
+            seconds,
+            operations / seconds / 1e9,
+            "GFLOP/s",
+            reference,
+        )
 
 
 def _per_iteration(kernel: str, solver: str, _: float) -> Iterator[Timing]:
     """A whole fit on all of the paper's matrix, divided by its iterations."""
     X, y = make_simulation(random_state=0)
     settings = _engine.settings_from(True, True, solver, 1e-9, _engine.MAX_ITER, None)
-    fit = partial(_engine.lasso, as_matrix(X), [_engine.Job(y, 0.25, 0.0, None, [0.03])], settings, 1.0, False)
+    fit = partial(
+        _engine.lasso, as_matrix(X), [_engine.Job(y, 0.25, 0.0, None, [0.03])], settings, 1.0, False
+    )
     [(fits, _alphas)] = fit()
     case = f"300 x 800, {len(fits.columns)} nonzeros"
     yield Timing(kernel, case, _core.instruction_set(), _time(fit) / int(fits.iterations[0]))
@@ -136,9 +154,13 @@ def _per_iteration(kernel: str, solver: str, _: float) -> Iterator[Timing]:
 def omp_step(_: float) -> Iterator[Timing]:
     """Twenty steps, divided by twenty. NumPy is timed on one step's product alone."""
     X, y = make_simulation(300, 20_000, random_state=0)
-    fit = partial(_engine.omp, as_matrix(X), [_engine.Job(y, 0.25, 0.0, size=20)], _engine.Settings())
+    fit = partial(
+        _engine.omp, as_matrix(X), [_engine.Job(y, 0.25, 0.0, size=20)], _engine.Settings()
+    )
     theirs = _time_numpy(partial(np.matmul, X.T, y))
-    yield Timing("omp", "step, 300 x 20000", _core.instruction_set(), _time(fit) / 20, numpy_seconds=theirs)
+    yield Timing(
+        "omp", "step, 300 x 20000", _core.instruction_set(), _time(fit) / 20, numpy_seconds=theirs
+    )
 
 
 KERNELS: dict[str, Callable[[float], Iterator[Timing]]] = {

@@ -18,7 +18,9 @@ class PassBar:
             self.close()
             self._pass = passes
             label = f"pass {passes}"
-            self._bar = tqdm(desc=label, total=self._columns, unit=" columns", delay=0.5, leave=False)
+            self._bar = tqdm(
+                desc=label, total=self._columns, unit=" columns", delay=0.5, leave=False
+            )
         if self._bar is not None:
             self._bar.update(min(columns_done, self._columns) - self._bar.n)
 

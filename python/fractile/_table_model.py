@@ -69,10 +69,14 @@ def to_document(
         fits.append(
             {
                 "quantile": quantile,
-                "kappa": float(estimator.kappa_[k] if hasattr(estimator, "cv") else estimator.kappa),
+                "kappa": float(
+                    estimator.kappa_[k] if hasattr(estimator, "cv") else estimator.kappa
+                ),
                 choice: getattr(estimator, f"{choice}_")[k].item(),
                 "intercept": estimator.intercept_[k].item(),
-                "coefficients": {features[j]: estimator.coef_[k, j].item() for j in estimator.support_[k]},
+                "coefficients": {
+                    features[j]: estimator.coef_[k, j].item() for j in estimator.support_[k]
+                },
                 "objective": estimator.objective_[k].item(),
                 "dual_gap": estimator.dual_gap_[k].item(),
                 "converged": estimator.converged_[k].item(),
@@ -85,7 +89,9 @@ def to_document(
         "rows_used": rows,
         "rows_dropped": dropped,
         "fits": fits,
-        "columns": [{"name": t.name} | ({"levels": list(t.levels)} if t.levels else {}) for t in terms],
+        "columns": [
+            {"name": t.name} | ({"levels": list(t.levels)} if t.levels else {}) for t in terms
+        ],
     }
 
 

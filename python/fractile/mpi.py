@@ -106,7 +106,10 @@ def _threads(comm: Any) -> int:
 
 @contextmanager
 def _serve(
-    describe: Callable[[], tuple[list[_files.FilePart], list[bool] | None]], comm: Any, memory: int, threads: int = 0
+    describe: Callable[[], tuple[list[_files.FilePart], list[bool] | None]],
+    comm: Any,
+    memory: int,
+    threads: int = 0,
 ) -> Iterator[_core.Matrix | None]:
     """`describe` runs on rank 0, and gives the files and the rows that fill missing calls."""
     comm = (_mpi().COMM_WORLD if comm is None else comm).Dup()

@@ -117,7 +117,9 @@ def cross_validation(
         return getattr(model, name)[k] if model.loss_path_.ndim == 4 else getattr(model, name)
 
     by_penalty = hasattr(model, "alphas_")
-    for row, (kappa, table) in enumerate(zip(model.kappas_, of_quantile("loss_path_"), strict=True)):
+    for row, (kappa, table) in enumerate(
+        zip(model.kappas_, of_quantile("loss_path_"), strict=True)
+    ):
         x = of_quantile("alphas_")[row] if by_penalty else np.arange(len(table))
         mean, folds = table.mean(axis=1), table.shape[1]
         (line,) = ax.plot(x, mean, label=f"κ = {kappa:.3g}")

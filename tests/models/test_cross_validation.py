@@ -42,7 +42,9 @@ def test_it_equals_a_plain_loop(splitter, method, calibrate):
 
     def single(q, k, place):
         if method == "lasso":
-            return QuantileLasso(taus[q], alpha=model.alphas_[q, k, place], kappa=kappas[k], **shared)
+            return QuantileLasso(
+                taus[q], alpha=model.alphas_[q, k, place], kappa=kappas[k], **shared
+            )
         return QuantileOMP(taus[q], n_nonzero_coefs=place, kappa=kappas[k], **shared)
 
     splits = list(cv.split(X, y, groups))
@@ -69,13 +71,17 @@ def test_the_one_standard_error_rule():
 
 def test_a_single_holdout_has_a_standard_error_too():
     X, y = gaussian(N, 200)
-    least, sparse = (QuantileLassoCV(rule=r, cv=SPLITTERS["holdout"]).fit(X, y) for r in ("min", "1se"))
+    least, sparse = (
+        QuantileLassoCV(rule=r, cv=SPLITTERS["holdout"]).fit(X, y) for r in ("min", "1se")
+    )
     assert sparse.alpha_ > least.alpha_
 
 
 def test_a_number_of_folds_keeps_groups_whole():
     X, y = gaussian(N, 20)
-    by_number, by_splitter = (QuantileOMPCV(cv=cv).fit(X, y, groups=GROUPS) for cv in (3, GroupKFold(3)))
+    by_number, by_splitter = (
+        QuantileOMPCV(cv=cv).fit(X, y, groups=GROUPS) for cv in (3, GroupKFold(3))
+    )
     np.testing.assert_array_equal(by_number.loss_path_, by_splitter.loss_path_)
 
 

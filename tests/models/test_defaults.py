@@ -24,7 +24,11 @@ def test_default_omp_finds_the_papers_variables():
 @each_loss
 @pytest.mark.parametrize(("source", "tau"), [("paper", 0.5), ("paper", 0.1), ("geuvadis", 0.1)])
 def test_noise_chooses_nothing(Model, kappa, source, tau, request):
-    X = request.getfixturevalue("real")(source)[0] if source == "geuvadis" else make_simulation(random_state=0)[0]
+    X = (
+        request.getfixturevalue("real")(source)[0]
+        if source == "geuvadis"
+        else make_simulation(random_state=0)[0]
+    )
     noise = np.random.default_rng(1).standard_normal((200, len(X)))
     empty = np.mean([Model(tau, kappa=kappa).fit(X, y).support_.size == 0 for y in noise])
     print("share of empty models:", empty)

@@ -117,9 +117,16 @@ def test_import_is_light():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
-@pytest.mark.parametrize("name", [name for name in fractile.__all__ if name.startswith("Q") or "path" in name])
+@pytest.mark.parametrize(
+    "name", [name for name in fractile.__all__ if name.startswith("Q") or "path" in name]
+)
 def test_docstrings_name_every_parameter(name):
     public = getattr(fractile, name)
     listed = inspect.getdoc(public).split("Parameters\n")[1]
-    heads = {word for line in listed.splitlines() if line[:1] != " " for word in line.split(" : ")[0].split(", ")}
+    heads = {
+        word
+        for line in listed.splitlines()
+        if line[:1] != " "
+        for word in line.split(" : ")[0].split(", ")
+    }
     assert set(inspect.signature(public).parameters) <= heads

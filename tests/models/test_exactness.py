@@ -8,7 +8,7 @@ from sklearn.linear_model import QuantileRegressor
 import fractile
 import workloads
 from oracles import Problem, assert_certified, assert_optimal
-from problems import SOLVERS, each_loss, each_solver, fit, gaussian, random_problem
+from problems import SOLVERS, each_loss, each_solver, fit, fit_omp, gaussian, random_problem
 
 
 @pytest.mark.parametrize("part", range(10))
@@ -69,6 +69,14 @@ def test_tall_problems(kind, solver):
         problem.weights = rng.lognormal(0, 2, len(y)) * (rng.random(len(y)) < 0.9)
     model = fit(problem, solver=solver)
     assert_certified(problem, model.intercept_, model.coef_, model.dual_, model.objective_)
+
+
+@pytest.mark.parametrize(("n", "p"), [(4000, 1), (4001, 3), (9000, 60), (60_000, 2)])
+def test_tall_problems_of_every_proportion(n, p):
+    problem = Problem(*gaussian(n, p), 0.9)
+    model = fit(problem)
+    assert_certified(problem, model.intercept_, model.coef_, model.dual_, model.objective_)
+    assert fit_omp(problem, min(p, 3)).converged_
 
 
 @each_loss

@@ -61,7 +61,9 @@ def test_an_exact_linear_function(kappa, offset, solver):
 
 @each_solver
 @each_formulation
-@pytest.mark.parametrize(("of_y", "of_X"), [(1e-12, 1), (1e12, 1), (1, 1e-12), (1, 1e12), (1, 1e-200), (1e100, 1e200)])
+@pytest.mark.parametrize(
+    ("of_y", "of_X"), [(1e-12, 1), (1e12, 1), (1, 1e-12), (1, 1e12), (1, 1e-200), (1e100, 1e200)]
+)
 def test_units_do_not_matter(make, of_y, of_X, solver):
     X, y = gaussian(61, 300)
     plain, scaled = make().fit(X, y), make(unit=of_y, solver=solver).fit(X * of_X, y * of_y)
@@ -157,7 +159,9 @@ def test_row_order_is_no_discovery(Model, kappa, solver):
     X = np.c_[np.arange(500.0), rng.standard_normal((500, 60))]
     y = rng.exponential(size=500) * (rng.random(500) < 0.2)
     rows = rng.permutation(500)
-    model, shuffled = (Model(kappa=kappa, solver=solver).fit(X[r], y[r]) for r in (slice(None), rows))
+    model, shuffled = (
+        Model(kappa=kappa, solver=solver).fit(X[r], y[r]) for r in (slice(None), rows)
+    )
     assert model.support_.size == shuffled.support_.size == 0
     np.testing.assert_allclose(shuffled.dual_, model.dual_[rows], atol=1e-10)
 
@@ -180,7 +184,9 @@ def test_no_hidden_intercept(make):
     model = make(fit_intercept=False).fit(X + 1, y + 4)
     assert model.intercept_ == 0
     assert model.predict(np.zeros((1, 300))) == 0
-    problem = Problem(X + 1, y + 4, 0.3, getattr(model, "alpha", 0), model.kappa, fit_intercept=False)
+    problem = Problem(
+        X + 1, y + 4, 0.3, getattr(model, "alpha", 0), model.kappa, fit_intercept=False
+    )
     assert model.objective_ == pytest.approx(problem.objective(0, model.coef_))
 
 
@@ -219,7 +225,9 @@ def test_tiny_shapes(shape, fit_intercept, kappa, solver):
 @each_solver
 def test_the_limits_of_kappa(solver):
     X, y = gaussian(101, 5)
-    tiny, huge = (QuantileLasso(0.3, alpha=0, kappa=k, solver=solver).fit(X, y) for k in (1e-12, 1e12))
+    tiny, huge = (
+        QuantileLasso(0.3, alpha=0, kappa=k, solver=solver).fit(X, y) for k in (1e-12, 1e12)
+    )
     np.testing.assert_allclose(tiny.coef_, QuantileLasso(0.3, alpha=0).fit(X, y).coef_, atol=1e-9)
     squares = np.linalg.lstsq(np.c_[X, np.ones(101)], y)[0]
     np.testing.assert_allclose([*huge.coef_, huge.intercept_], squares, atol=1e-9)

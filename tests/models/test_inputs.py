@@ -88,7 +88,9 @@ def test_a_sparse_matrix_costs_its_entries():
 
 
 @each_formulation
-@pytest.mark.parametrize("storage", [np.asfortranarray, np.ascontiguousarray, np.float32, sp.csr_array])
+@pytest.mark.parametrize(
+    "storage", [np.asfortranarray, np.ascontiguousarray, np.float32, sp.csr_array]
+)
 @pytest.mark.parametrize(("bad", "word"), [(np.nan, "NaN"), (-np.inf, "infinity")])
 @pytest.mark.parametrize("p", [20, 3000])
 def test_a_bad_value_in_X_is_named(make, storage, bad, word, p):
@@ -127,7 +129,10 @@ def test_bad_rows_are_named(make, y, weights, message):
 @pytest.mark.parametrize(
     ("model", "message"),
     [
-        (QuantileLasso(50), r"quantile must lie strictly between 0 and 1, not 50; did you mean 0\.5"),
+        (
+            QuantileLasso(50),
+            r"quantile must lie strictly between 0 and 1, not 50; did you mean 0\.5",
+        ),
         (QuantileOMP([0.5, 1]), "quantile must lie strictly between 0 and 1, not 1$"),
         (QuantileOMP(np.nan), "quantile must lie"),
         (QuantileOMP([]), "quantile is empty"),

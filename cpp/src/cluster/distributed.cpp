@@ -29,13 +29,15 @@ public:
         scalings_.assign(scalings.begin(), scalings.end());
         Writer message;
         message.put(Command::open).put(options_).put(length(scalings));
-        for (const Scaling& s : scalings) message.put_all(s.weights).put(s.center).put(s.standardize).put(s.shapes);
+        for (const Scaling& s : scalings)
+            message.put_all(s.weights).put(s.center).put(s.standardize).put(s.shapes);
         std::vector<Bytes> slices;
         for (const Share share : matrix_.shares_) {
             Writer slice;
             for (Index k = 0; k < length(scalings); ++k) {
                 const Scaling own = share.narrowed(scalings[k]);
-                const bool same_factor = k > 0 && scalings[k].factor.data() == scalings[0].factor.data();
+                const bool same_factor =
+                    k > 0 && scalings[k].factor.data() == scalings[0].factor.data();
                 slice.put(own.first).put(own.last).put(same_factor);
                 if (!same_factor) slice.put_all(own.factor);
             }
@@ -122,7 +124,8 @@ private:
     std::vector<Scaling> scalings_;
 };
 
-DistributedMatrix::DistributedMatrix(std::shared_ptr<Communicator> communicator, std::shared_ptr<Matrix> own)
+DistributedMatrix::DistributedMatrix(std::shared_ptr<Communicator> communicator,
+                                     std::shared_ptr<Matrix> own)
     : communicator_(std::move(communicator)),
       server_(std::make_unique<Server>(*communicator_, std::move(own))),
       rows_(server_->rows()),
@@ -130,7 +133,8 @@ DistributedMatrix::DistributedMatrix(std::shared_ptr<Communicator> communicator,
 
 void DistributedMatrix::serve(int threads, Callback callback) {
     const Call call(threads, std::move(callback));
-    while (!server_->exchange({}, {}).stopped) {}
+    while (!server_->exchange({}, {}).stopped) {
+    }
     server_.reset();
 }
 
@@ -146,7 +150,8 @@ bool DistributedMatrix::stop() {
 Server::Round DistributedMatrix::request(const Writer& message, std::vector<Bytes> slices) const {
     const std::scoped_lock lock(turn_);
     if (!server_) throw std::invalid_argument("the ranks no longer serve this matrix");
-    if (!server_->in_step()) throw std::runtime_error("an earlier request to the ranks was left unfinished");
+    if (!server_->in_step())
+        throw std::runtime_error("an earlier request to the ranks was left unfinished");
     return server_->exchange(message.bytes, std::move(slices));
 }
 
@@ -173,7 +178,8 @@ void DistributedMatrix::gather(std::span<const Index> columns, std::span<double*
             }
             slices.push_back(Writer().put_all(own).bytes);
         }
-        std::vector<Reader> replies = request(Writer().put(Command::gather), std::move(slices)).replies;
+        std::vector<Reader> replies =
+            request(Writer().put(Command::gather), std::move(slices)).replies;
         for (Index rank = 0; rank < length(replies); ++rank) {
             for (double* column : storage[rank]) replies[rank].get_all(column);
         }

@@ -10,7 +10,16 @@
 namespace fractile::detail {
 
 enum class Command : std::uint8_t {
-    stop, gather, open, close, screen, shapes, moments, correlate, multiply, row_gram
+    stop,
+    gather,
+    open,
+    close,
+    screen,
+    shapes,
+    moments,
+    correlate,
+    multiply,
+    row_gram
 };
 
 class Writer {
@@ -58,7 +67,8 @@ public:
 
 private:
     void take(void* out, std::size_t size) {
-        if (size > bytes_.size() - next_) throw std::runtime_error("a message between ranks is cut short");
+        if (size > bytes_.size() - next_)
+            throw std::runtime_error("a message between ranks is cut short");
         if (size > 0) std::memcpy(out, bytes_.data() + next_, size);
         next_ += size;
     }

@@ -11,7 +11,8 @@ namespace detail {
 namespace {
 
 void check(int code) {
-    if (code != MPI_SUCCESS) throw std::runtime_error("MPI failed with code " + std::to_string(code));
+    if (code != MPI_SUCCESS)
+        throw std::runtime_error("MPI failed with code " + std::to_string(code));
 }
 
 int countable(std::size_t size) {
@@ -60,8 +61,9 @@ public:
     }
 
     void sum(std::span<double> values) override {
-        check(MPI_Reduce(rank_ == 0 ? MPI_IN_PLACE : values.data(), rank_ == 0 ? values.data() : nullptr,
-                         countable(values.size()), MPI_DOUBLE, MPI_SUM, 0, comm_));
+        check(MPI_Reduce(rank_ == 0 ? MPI_IN_PLACE : values.data(),
+                         rank_ == 0 ? values.data() : nullptr, countable(values.size()), MPI_DOUBLE,
+                         MPI_SUM, 0, comm_));
     }
 
 private:

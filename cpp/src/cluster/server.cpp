@@ -19,7 +19,8 @@ void throw_if_failed(Reader& reply, Index rank) {
     const auto failure = reply.get<Failure>();
     if (failure == Failure::none) return;
     const std::vector<char> text = reply.get_all<char>();
-    const std::string message = "rank " + std::to_string(rank) + ": " + std::string(text.begin(), text.end());
+    const std::string message =
+        "rank " + std::to_string(rank) + ": " + std::string(text.begin(), text.end());
     if (failure == Failure::bad_input) throw std::invalid_argument(message);
     if (failure == Failure::file) throw FileError(message);
     throw std::runtime_error(message);
@@ -30,7 +31,8 @@ void throw_if_failed(Reader& reply, Index rank) {
 Server::Server(Communicator& communicator, std::shared_ptr<Matrix> own)
     : communicator_(communicator), own_(std::move(own)) {
     Bytes joined;
-    for (const Bytes& shape : communicator.gather(Writer().put(rows()).put(own_->cols()).bytes)) joined += shape;
+    for (const Bytes& shape : communicator.gather(Writer().put(rows()).put(own_->cols()).bytes))
+        joined += shape;
     Reader shapes(communicator.broadcast(joined));
     bool same_rows = true;
     for (Index rank = 0, first = 0; rank < communicator.size(); ++rank) {
@@ -38,7 +40,8 @@ Server::Server(Communicator& communicator, std::shared_ptr<Matrix> own)
         shares_.push_back({first, first + shapes.get<Index>()});
         first = shares_.back().last;
     }
-    if (!same_rows) throw std::invalid_argument("the ranks' matrices differ in their number of rows");
+    if (!same_rows)
+        throw std::invalid_argument("the ranks' matrices differ in their number of rows");
 }
 
 Server::Round Server::exchange(Bytes message, std::vector<Bytes> slices) {
@@ -66,14 +69,17 @@ Server::Round Server::exchange(Bytes message, std::vector<Bytes> slices) {
         round.sum.resize(command == Command::multiply ? rows() : rows() * rows());
         communicator_.sum(round.sum);
     }
-    for (Bytes& bytes : communicator_.gather(std::move(reply.bytes))) round.replies.emplace_back(std::move(bytes));
+    for (Bytes& bytes : communicator_.gather(std::move(reply.bytes)))
+        round.replies.emplace_back(std::move(bytes));
     in_step_ = true;
     if (own_error && communicator_.rank() == 0) std::rethrow_exception(own_error);
-    for (Index rank = 0; rank < length(round.replies); ++rank) throw_if_failed(round.replies[rank], rank);
+    for (Index rank = 0; rank < length(round.replies); ++rank)
+        throw_if_failed(round.replies[rank], rank);
     return round;
 }
 
-void Server::answer(Command command, Reader& request, Reader& slice, Writer& reply, std::vector<double>& sum) {
+void Server::answer(Command command, Reader& request, Reader& slice, Writer& reply,
+                    std::vector<double>& sum) {
     if (command == Command::gather) return gather(slice, reply);
     if (command == Command::open) return open(request, slice);
     if (command == Command::screen) return screen(request, reply);
@@ -83,7 +89,8 @@ void Server::answer(Command command, Reader& request, Reader& slice, Writer& rep
     if (command == Command::shapes) {
         reply.put_all(scanner_->shapes(scaling).bins());
     } else if (command == Command::moments) {
-        std::vector<double> center(scalings_[scaling].last - scalings_[scaling].first), spread(center);
+        std::vector<double> center(scalings_[scaling].last - scalings_[scaling].first),
+            spread(center);
         scanner_->moments(scaling, center.data(), spread.data());
         reply.put_all(center).put_all(spread);
     } else if (command == Command::correlate) {
@@ -115,11 +122,13 @@ void Server::open(Reader& request, Reader& slice) {
     for (auto count = request.get<Index>(); count > 0; --count) {
         Scaling& scaling = scalings_.emplace_back();
         scaling.weights = arrays_.emplace_back(request.get_all<double>());
-        for (bool* flag : {&scaling.center, &scaling.standardize, &scaling.shapes}) *flag = request.get<bool>();
+        for (bool* flag : {&scaling.center, &scaling.standardize, &scaling.shapes})
+            *flag = request.get<bool>();
         scaling.first = slice.get<Index>();
         scaling.last = slice.get<Index>();
         const bool same_factor = slice.get<bool>();
-        scaling.factor = same_factor ? scalings_.front().factor : arrays_.emplace_back(slice.get_all<double>());
+        scaling.factor =
+            same_factor ? scalings_.front().factor : arrays_.emplace_back(slice.get_all<double>());
     }
     scanner_ = own_->scanner(options);
     scanner_->set_scalings(scalings_);
@@ -144,7 +153,8 @@ void Server::correlate(Index scaling, Reader& request, Writer& reply) {
     const Index columns = scalings_[scaling].last - scalings_[scaling].first;
     std::vector<const double*> each(request.get<Index>());
     std::deque<std::vector<double>> vectors;
-    for (const double*& vector : each) vector = vectors.emplace_back(request.get_all<double>()).data();
+    for (const double*& vector : each)
+        vector = vectors.emplace_back(request.get_all<double>()).data();
     std::vector<double> products(columns * each.size());
     scanner_->correlate(scaling, each, {products.data(), columns});
     for (Index v = 0; v < length(each); ++v) reply.put_all(products.data() + v * columns, columns);

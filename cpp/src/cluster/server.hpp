@@ -31,7 +31,8 @@ public:
     [[nodiscard]] Index rows() const { return own_->rows(); }
 
 private:
-    void answer(Command command, Reader& request, Reader& slice, Writer& reply, std::vector<double>& sum);
+    void answer(Command command, Reader& request, Reader& slice, Writer& reply,
+                std::vector<double>& sum);
     void gather(Reader& slice, Writer& reply) const;
     void open(Reader& request, Reader& slice);
     void screen(Reader& request, Writer& reply);

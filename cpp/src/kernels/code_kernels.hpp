@@ -18,8 +18,10 @@ Index encode(const double* x, Index rows, double low, double inverse_step, std::
     };
     const auto sixteen = [&](Index at) {
         const __m256i words = _mm256_packus_epi32(eight(at), eight(at + 8));
-        const __m128i even = _mm256_castsi256_si128(words), odd = _mm256_extracti128_si256(words, 1);
-        const __m128i bytes = _mm_packus_epi16(_mm_unpacklo_epi32(even, odd), _mm_unpackhi_epi32(even, odd));
+        const __m128i even = _mm256_castsi256_si128(words),
+                      odd = _mm256_extracti128_si256(words, 1);
+        const __m128i bytes =
+            _mm_packus_epi16(_mm_unpacklo_epi32(even, odd), _mm_unpackhi_epi32(even, odd));
         store(out + at, bytes);
         return bytes;
     };
@@ -31,7 +33,8 @@ Index encode(const double* x, Index rows, double low, double inverse_step, std::
     }
     if (i > 0 && i < rows) {  // the last sixteen overlap those before, and count only where new
         const __m128i places = _mm_setr_epi8(16, 15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1);
-        const __m128i fresh = _mm_cmplt_epi8(places, _mm_set1_epi8(static_cast<char>(rows - i + 1)));
+        const __m128i fresh =
+            _mm_cmplt_epi8(places, _mm_set1_epi8(static_cast<char>(rows - i + 1)));
         sums += _mm_sad_epu8(sixteen(rows - 16) & fresh, _mm_setzero_si128());
         i = rows;
     }
@@ -126,14 +129,15 @@ inline void packed_group(const std::uint8_t* packed, Index bytes, __m256i first,
 void packed_products(const std::uint8_t* packed, Index bytes, Index count,
                      const std::uint8_t* values, const std::int8_t* planes, float* out) {
     const __m256i worth = _mm256_set1_epi32(load_as<int>(values));
-    const __m256i second = _mm256_shuffle_epi8(
-        worth, _mm256_setr_epi32(0, 0x01010101, 0x02020202, 0x03030303, 0, 0x01010101, 0x02020202,
-                                 0x03030303));
+    const __m256i second =
+        _mm256_shuffle_epi8(worth, _mm256_setr_epi32(0, 0x01010101, 0x02020202, 0x03030303, 0,
+                                                     0x01010101, 0x02020202, 0x03030303));
     Index j = 0;
     for (; j + 4 <= count; j += 4) {
         packed_group<4>(packed + j * bytes, bytes, worth, second, planes, out + j);
     }
-    for (; j < count; ++j) packed_group<1>(packed + j * bytes, bytes, worth, second, planes, out + j);
+    for (; j < count; ++j)
+        packed_group<1>(packed + j * bytes, bytes, worth, second, planes, out + j);
 }
 
 #else
@@ -166,42 +170,72 @@ void packed_products(const std::uint8_t* packed, Index bytes, Index count,
 
 #endif
 
-void table_products(const std::uint8_t* packed, Index bytes, Index count, const std::int16_t* table,
-                    float* out) {
+constexpr Index kTableRun = 8;
+
+/// out[k + v·count] (+)= partial[k][v], for `run` columns k.
+inline void transpose_sums(const std::int16_t (*partial)[kTableVectors], Index run, bool add,
+                           Index count, float* out) {
+#ifdef __AVX2__
+    for (Index first = 0; run == kTableRun && first < kTableVectors; first += 8) {
+        __m128i rows[8], mixed[8];
+        for (Index k = 0; k < 8; ++k) rows[k] = load_as<__m128i>(partial[k] + first);
+#pragma GCC unroll 3
+        for (int round = 0; round < 3; ++round) {  // three perfect shuffles transpose 8 × 8
+            for (Index k = 0; k < 4; ++k) {
+                mixed[2 * k] = _mm_unpacklo_epi16(rows[k], rows[k + 4]);
+                mixed[2 * k + 1] = _mm_unpackhi_epi16(rows[k], rows[k + 4]);
+            }
+            for (Index k = 0; k < 8; ++k) rows[k] = mixed[k];
+        }
+        for (Index v = 0; v < 8; ++v) {
+            float* to = out + (first + v) * count;
+            const __m256 sums = _mm256_cvtepi32_ps(_mm256_cvtepi16_epi32(rows[v]));
+            store(to, add ? sums + load_as<__m256>(to) : sums);
+        }
+    }
+    if (run == kTableRun) return;
+#endif
+    for (Index v = 0; v < kTableVectors; ++v) {
+        float* to = out + v * count;
+        for (Index k = 0; k < run; ++k)
+            to[k] = (add ? to[k] : 0.0F) + static_cast<float>(partial[k][v]);
+    }
+}
+
+void table_products(const std::uint8_t* entries, Index bytes, Index count,
+                    const std::int16_t* table, float* out) {
     constexpr Index kShorts = 2 * kFloatLanes, kParts = kTableVectors / kShorts;
     constexpr Index kFlush = 64;  // 64 bytes of 4 products of 2·63 fit in 16 bits
-    constexpr Index kRun = 64;    // columns that use a stretch of the table while it is cached
     using Shorts = std::int16_t __attribute__((vector_size(2 * kShorts)));
-    alignas(64) std::int16_t partial[kRun][kTableVectors];
-    for (Index first = 0; first < count; first += kRun) {
-        const Index run = least(kRun, count - first);
-        for (Index start = 0; start < bytes; start += kFlush) {
-            const Index stop = least(bytes, start + kFlush);
-            for (Index j = 0; j < run; ++j) {
-                const std::uint8_t* calls = packed + (first + j) * bytes;
-                const std::int16_t* entries = table + start * kTableEntries * kTableVectors;
+    alignas(64) std::int16_t partial[kTableRun][kTableVectors];
+    const Index stretch = (bytes - 1) / ((bytes - 1) / kFlush + 1) + 1;
+    for (Index start = 0; start < bytes; start += stretch) {
+        const Index stop = least(bytes, start + stretch);
+        for (Index first = 0; first < count; first += kTableRun) {
+            const Index run = least(kTableRun, count - first);
+            for (Index k = 0; k < run; ++k) {
+                const std::uint8_t* own = entries + (first + k) * bytes;
+                const std::int16_t* group = table + start * kTableEntries * kTableVectors;
                 Shorts sums[kParts] = {};
+#pragma GCC unroll 8
+                for (Index i = start; i < stop; ++i, group += kTableEntries * kTableVectors) {
+                    const std::int16_t* entry = group + own[i] * kTableVectors;
 #pragma GCC unroll 4
-                for (Index i = start; i < stop; ++i, entries += kTableEntries * kTableVectors) {
-                    const std::int16_t* entry = entries + calls[i] * kTableVectors;
-#pragma GCC unroll 4
-                    for (Index k = 0; k < kParts; ++k) sums[k] += load_as<Shorts>(entry + k * kShorts);
+                    for (Index part = 0; part < kParts; ++part)
+                        sums[part] += load_as<Shorts>(entry + part * kShorts);
                 }
 #pragma GCC unroll 4
-                for (Index k = 0; k < kParts; ++k) store(partial[j] + k * kShorts, sums[k]);
+                for (Index part = 0; part < kParts; ++part)
+                    store(partial[k] + part * kShorts, sums[part]);
             }
-            for (Index v = 0; v < kTableVectors; ++v) {
-                float* to = out + v * count + first;
-                for (Index j = 0; j < run; ++j) {
-                    to[j] = (start > 0 ? to[j] : 0.0F) + static_cast<float>(partial[j][v]);
-                }
-            }
+            transpose_sums(partial, run, start > 0, count, out + first);
         }
     }
 }
 
 template <class V>
-inline V score_bound(const float* products, const FilterColumns& c, const FilterVector& v, Index j) {
+inline V score_bound(const float* products, const FilterColumns& c, const FilterVector& v,
+                     Index j) {
     const auto at = [j](const float* values) { return load_as<V>(values + j); };
     const V estimate =
         at(c.step) * (at(products) - at(c.mean) * v.code_sum) * v.step + at(c.drift) * v.sum;

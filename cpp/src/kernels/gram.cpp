@@ -152,17 +152,19 @@ void cholesky(Columns u, Index size, double floor) {
         const Index last = std::min(size, first + kBlock), rest = size - last;
         factor_block(u, first, last, diagonal.data(), floor);
         if (rest == 0) break;
-        parallel_for((rest + kPanel - 1) / kPanel, work_of(rest, kBlock, kBlock) / 8,
-                     [&](Index item, int) {
-                         const Index column = last + item * kPanel;
-                         forward_substitute(u, first, last, column, std::min(kPanel, size - column));
-                     });
+        parallel_for(
+            (rest + kPanel - 1) / kPanel, work_of(rest, kBlock, kBlock) / 8, [&](Index item, int) {
+                const Index column = last + item * kPanel;
+                forward_substitute(u, first, last, column, std::min(kPanel, size - column));
+            });
         add_gram(u[last] + first, u.stride, rest, last - first, -1.0, {u[last] + last, u.stride});
     }
 }
 
+void forward_solve(Columns u, Index size, double* x) { forward_substitute(u, 0, size, x); }
+
 void cholesky_solve(Columns u, Index size, double* x) {
-    forward_substitute(u, 0, size, x);
+    forward_solve(u, size, x);
     for (Index j = size - 1; j >= 0; --j) {
         x[j] /= u[j][j];
         add_multiple(-x[j], u[j], j, x);

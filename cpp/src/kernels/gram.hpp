@@ -35,6 +35,9 @@ bool cholesky_column(Columns u, Index j, double floor);
 /// Overwrites an upper triangle with u such that uᵀu is that matrix, pivots raised as above.
 void cholesky(Columns u, Index size, double floor);
 
+/// x = u⁻ᵀx
+void forward_solve(Columns u, Index size, double* x);
+
 /// x = (uᵀu)⁻¹x
 void cholesky_solve(Columns u, Index size, double* x);
 

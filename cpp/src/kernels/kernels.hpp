@@ -39,9 +39,9 @@ struct FilterVector {
 constexpr Index kCodeGroup = 32;
 /// Quantised vectors stay within ±63, so that two products with a byte fit in 16 bits.
 constexpr int kMaxQuantum = 63;
-/// A look-up table serves this many vectors, and has this many entries for each packed byte:
-/// one more than 256, so that the frequent entries do not share a cache set.
-constexpr Index kTableVectors = 32, kTableEntries = 257;
+/// A look-up table serves this many vectors. For each group of four samples, it has an entry for
+/// each of their 3⁴ dosages.
+constexpr Index kTableVectors = 32, kTableEntries = 81;
 
 template <class T>
 using Correlate = void (*)(const T* a, Index stride, Index rows, Index count, const double* shift,
@@ -68,7 +68,8 @@ struct Kernels {
                     double* y);
 
     /// out[j] = ⟨columns[j], u⟩
-    void (*dots)(const double* const* columns, Index count, Index rows, const double* u, double* out);
+    void (*dots)(const double* const* columns, Index count, Index rows, const double* u,
+                 double* out);
 
     /// c[i + j·c_stride] += factor·⟨aᵢ, bⱼ⟩ for columns aᵢ and bⱼ of length `depth`.
     void (*products)(const double* a, Index a_stride, Index a_count, const double* b,
@@ -87,7 +88,8 @@ struct Kernels {
     Derivatives (*huber_derivatives)(const HuberLine* line, double step);
 
     /// out[i] = round((x[i] − low)·inverse_step), which must lie in 0 … 255. Returns their sum.
-    Index (*encode)(const double* x, Index rows, double low, double inverse_step, std::uint8_t* out);
+    Index (*encode)(const double* x, Index rows, double low, double inverse_step,
+                    std::uint8_t* out);
 
     /// out[j] = ⟨codesⱼ, q⟩ for columns of `stride` bytes.
     void (*code_products)(const std::uint8_t* codes, Index stride, Index count,
@@ -99,8 +101,8 @@ struct Kernels {
     void (*packed_products)(const std::uint8_t* packed, Index bytes, Index count,
                             const std::uint8_t* values, const std::int8_t* planes, float* out);
 
-    /// out[j + v·count] = Σ over bytes b of table[b][packedⱼ[b]][v], for all the table's vectors.
-    void (*table_products)(const std::uint8_t* packed, Index bytes, Index count,
+    /// out[j + v·count] = Σ over bytes b of table[b][entriesⱼ[b]][v], for all the table's vectors.
+    void (*table_products)(const std::uint8_t* entries, Index bytes, Index count,
                            const std::int16_t* table, float* out);
 
     /// Lists the j whose score may reach `cut`, and returns how many. The bound on the score is

@@ -93,7 +93,8 @@ inline void correlate_group(const T* a, Index stride, Index rows, const double* 
         Vec partial = sums[j][0] + sums[j][1];
         if constexpr (kUnroll == 4) partial += sums[j][2] + sums[j][3];
         Index t = i;
-        for (; t + kLanes <= rows; t += kLanes) partial += centred(load(column + t), j) * load(u + t);
+        for (; t + kLanes <= rows; t += kLanes)
+            partial += centred(load(column + t), j) * load(u + t);
         double total = sum(partial);
         for (; t < rows; ++t) total += centred(static_cast<double>(column[t]), j) * u[t];
         out[j] = total;

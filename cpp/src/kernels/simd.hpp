@@ -57,7 +57,8 @@ template <class Operation>
 inline double fold(Vec v, Operation operation) {
     using Pair = double __attribute__((vector_size(16)));
     Pair pair{v[0], v[1]};
-    for (Index lane = 2; lane < kLanes; lane += 2) pair = operation(pair, Pair{v[lane], v[lane + 1]});
+    for (Index lane = 2; lane < kLanes; lane += 2)
+        pair = operation(pair, Pair{v[lane], v[lane + 1]});
     return operation(pair[0], pair[1]);
 }
 

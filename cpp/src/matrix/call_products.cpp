@@ -9,14 +9,31 @@ namespace fractile::detail {
 namespace {
 
 // A table pays from about this many vectors and columns, while its frequent entries fit the cache.
-constexpr Index kTableFromVectors = 12, kTableFromColumns = 1024, kTableUpToBytes = 160;
+constexpr Index kTableFromVectors = 12, kTableFromColumns = 1024, kTableUpToBytes = 256;
+
+/// A byte's four dosages as a number in base 3.
+constexpr auto kEntries = [] {
+    std::array<std::uint8_t, 256> entries{};
+    for (unsigned byte = 0; byte < 256; ++byte) {
+        for (unsigned k = 0, place = 1; k < 4; ++k, place *= 3)
+            entries[byte] += place * kDosage[(byte >> (2 * k)) & 3U];
+    }
+    return entries;
+}();
 
 }  // namespace
 
-void CallProducts::select(std::span<const Quantised* const> vectors, Index columns) {
+void CallProducts::select(std::span<const Quantised* const> vectors, Block block) {
     vectors_ = length(vectors);
-    by_table_ = vectors_ >= kTableFromVectors && columns >= kTableFromColumns && bytes_ <= kTableUpToBytes;
+    by_table_ = vectors_ >= kTableFromVectors && block.count >= kTableFromColumns &&
+                bytes_ <= kTableUpToBytes;
     if (by_table_) {
+        if (block.first != block_.first) {
+            const Index size = block.count * bytes_;
+            std::transform(block.packed, block.packed + size, entries_.reserve(size),
+                           [](std::uint8_t byte) { return kEntries[byte]; });
+            block_ = block;
+        }
         build_table(vectors);
         return;
     }
@@ -34,30 +51,31 @@ void CallProducts::select(std::span<const Quantised* const> vectors, Index colum
 void CallProducts::build_table(std::span<const Quantised* const> vectors) {
     by_row_.assign(4 * bytes_ * kTableVectors, 0);
     for (Index v = 0; v < vectors_; ++v) {
-        for (Index i = 0; i < 4 * bytes_; ++i) by_row_[i * kTableVectors + v] = std::int16_t{vectors[v]->codes[i]};
+        for (Index i = 0; i < 4 * bytes_; ++i)
+            by_row_[i * kTableVectors + v] = std::int16_t{vectors[v]->codes[i]};
     }
     std::int16_t* table = table_.reserve(bytes_ * kTableEntries * kTableVectors);
-    std::array<std::array<std::int16_t, kTableVectors>, 32> halves{};
-    for (Index b = 0; b < bytes_; ++b) {
-        for (Index k = 0; k < 32; ++k) {
-            const std::int16_t* q = &by_row_[(4 * b + 2 * (k / 16)) * kTableVectors];
-            for (Index v = 0; v < kTableVectors; ++v) {
-                halves[k][v] = static_cast<std::int16_t>(kDosage[k % 4] * q[v] + kDosage[k / 4 % 4] * q[kTableVectors + v]);
-            }
-        }
-        for (Index byte = 0; byte < 256; ++byte) {
-            std::int16_t* entry = table + (b * kTableEntries + byte) * kTableVectors;
-            for (Index v = 0; v < kTableVectors; ++v) {
-                entry[v] = static_cast<std::int16_t>(halves[byte % 16][v] + halves[16 + byte / 16][v]);
+    for (Index b = 0; b < bytes_; ++b, table += kTableEntries * kTableVectors) {
+        std::fill_n(table, kTableVectors, 0);
+        // An entry is an earlier one plus one more copy of one sample.
+        for (Index sample = 0, known = 1; sample < 4; ++sample, known *= 3) {
+            const std::int16_t* q = &by_row_[(4 * b + sample) * kTableVectors];
+            for (Index entry = known; entry < 3 * known; ++entry) {
+                std::int16_t* to = table + entry * kTableVectors;
+                const std::int16_t* from = to - known * kTableVectors;
+                for (Index v = 0; v < kTableVectors; ++v)
+                    to[v] = static_cast<std::int16_t>(from[v] + q[v]);
             }
         }
     }
 }
 
-void CallProducts::multiply(const std::uint8_t* packed, Index count, const float* imputed, float* out) {
+void CallProducts::multiply(const std::uint8_t* packed, Index count, const float* imputed,
+                            float* out) {
     const Index with_missing = count - std::count(imputed, imputed + count, 0.0F);
     if (by_table_) {
-        kernels().table_products(packed, bytes_, count, table_.data(), out);
+        kernels().table_products(entries_.data() + (packed - block_.packed), bytes_, count,
+                                 table_.data(), out);
         if (with_missing > 0) add_missing_by_rows(packed, count, imputed, out);
         return;
     }
@@ -66,13 +84,14 @@ void CallProducts::multiply(const std::uint8_t* packed, Index count, const float
         const std::int8_t* planes = planes_.data() + 4 * v * round_up(bytes_, kCodeGroup);
         kernels().packed_products(packed, bytes_, count, kDosage.data(), planes, out);
         if (with_missing == 0) continue;
-        kernels().packed_products(packed, bytes_, count, kIsMissing.data(), planes, missing_.data());
+        kernels().packed_products(packed, bytes_, count, kIsMissing.data(), planes,
+                                  missing_.data());
         for (Index k = 0; k < count; ++k) out[k] += imputed[k] * missing_[k];
     }
 }
 
-void CallProducts::add_missing_by_rows(const std::uint8_t* packed, Index count, const float* imputed,
-                                       float* out) const {
+void CallProducts::add_missing_by_rows(const std::uint8_t* packed, Index count,
+                                       const float* imputed, float* out) const {
     for (Index k = 0; k < count; ++k, packed += bytes_) {
         if (imputed[k] == 0) continue;
         std::array<int, kTableVectors> sums{};
@@ -83,7 +102,8 @@ void CallProducts::add_missing_by_rows(const std::uint8_t* packed, Index count, 
                 for (Index v = 0; v < kTableVectors; ++v) sums[v] += q[v];
             }
         }
-        for (Index v = 0; v < vectors_; ++v) out[v * count + k] += imputed[k] * static_cast<float>(sums[v]);
+        for (Index v = 0; v < vectors_; ++v)
+            out[v * count + k] += imputed[k] * static_cast<float>(sums[v]);
     }
 }
 

@@ -62,7 +62,8 @@ Calls::Calls(Index rows, const std::vector<bool>& imputed_from)
 Calls::Summary Calls::summarise(const std::uint8_t* packed) const {
     Summary summary{tally(packed, padding_, rows_), 0.0};
     if (summary.counts[kMissingCall] == 0) return summary;
-    const auto seen = imputing_rows_ == rows_ ? summary.counts : tally(packed, left_out_, imputing_rows_);
+    const auto seen =
+        imputing_rows_ == rows_ ? summary.counts : tally(packed, left_out_, imputing_rows_);
     summary.imputed = (2 * seen[0] + seen[2]) / std::max(1.0, seen[0] + seen[2] + seen[3]);
     return summary;
 }
@@ -73,7 +74,8 @@ void Calls::decode(const std::uint8_t* packed, double imputed, double* out) cons
     if (whole < bytes()) std::copy_n(kDecoded[packed[whole]].begin(), rows_ % 4, out + 4 * whole);
     for (Index b = 0; imputed != 0 && b < bytes(); ++b) {
         const unsigned calls = packed[b] | padding_[b];
-        for (unsigned missing = calls & ~(calls >> 1U) & 0x55U; missing != 0; missing &= missing - 1) {
+        for (unsigned missing = calls & ~(calls >> 1U) & 0x55U; missing != 0;
+             missing &= missing - 1) {
             out[4 * b + __builtin_ctz(missing) / 2] = imputed;
         }
     }

@@ -12,7 +12,9 @@ public:
     /// `coding` is null without codes.
     void record(Index j, const Moments& moments, const Coding* coding, int thread);
 
-    [[nodiscard]] const double* centers(Index j) const { return center_.data() + (j - scaling.first); }
+    [[nodiscard]] const double* centers(Index j) const {
+        return center_.data() + (j - scaling.first);
+    }
     [[nodiscard]] double spread(Index j) const { return spread_.data()[j - scaling.first]; }
     /// What turns ⟨Xⱼ − center, g⟩ into a score; 0 for a column that is never a candidate.
     [[nodiscard]] double multiplier(Index j) const { return multiplier_.data()[j - scaling.first]; }

@@ -30,7 +30,8 @@ template <class T>
 class DenseReader final : public BlockReader {
 public:
     /// With `many` vectors to a block, it pays to turn the block into columns of doubles first.
-    DenseReader(const Matrix& matrix, View<T> view, bool many) : BlockReader(matrix), view_(view), many_(many) {}
+    DenseReader(const Matrix& matrix, View<T> view, bool many)
+        : BlockReader(matrix), view_(view), many_(many) {}
 
     const double* column(Index j) override {
         const double* values = view_.in_place(j);
@@ -78,10 +79,12 @@ public:
         // A block of rows needs some width to be read at speed.
         const Index widest = columns_in(Index{8} << 20U, 8 * view_.rows);
         return measuring || many_ ? std::max(cached, std::min<Index>(64, widest))
-                         : std::min<Index>(share, 2048);
+                                  : std::min<Index>(share, 2048);
     }
     [[nodiscard]] bool coded() const override { return sketch_ != nullptr; }
-    [[nodiscard]] const double* in_place(Index first) const override { return view_.in_place(first); }
+    [[nodiscard]] const double* in_place(Index first) const override {
+        return view_.in_place(first);
+    }
 
     [[nodiscard]] Readers readers() override {
         Readers readers{std::make_unique<DenseReader<T>>(matrix(), view_, many_), nullptr};

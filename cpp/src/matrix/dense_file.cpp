@@ -72,7 +72,8 @@ public:
         constexpr Index kNeighbours = 1024, kHeight = 64;
         std::vector<Index> order(columns.size());
         std::iota(order.begin(), order.end(), 0);
-        std::sort(order.begin(), order.end(), [&](Index a, Index b) { return columns[a] < columns[b]; });
+        std::sort(order.begin(), order.end(),
+                  [&](Index a, Index b) { return columns[a] < columns[b]; });
         parallel_for((rows() + kHeight - 1) / kHeight, 1e9, [&](Index tile, int) {
             const Index top = tile * kHeight, bottom = std::min(rows(), top + kHeight);
             Buffer<T> raw;
@@ -118,7 +119,9 @@ private:
         [[nodiscard]] Index concurrency() const override {
             return file_.memory_ / (12 * width(true) * file_.rows());
         }
-        [[nodiscard]] Readers readers() override { return {std::make_unique<Reader>(file_), nullptr}; }
+        [[nodiscard]] Readers readers() override {
+            return {std::make_unique<Reader>(file_), nullptr};
+        }
 
     private:
         const DenseFile& file_;
@@ -131,7 +134,8 @@ private:
 
     /// Asks for a block that lies some way past this one.
     void read_ahead(Index first, Index count) const {
-        const Index next = first + (by_rows() ? 2 : 8) * count, size = std::min(count, cols_ - next);
+        const Index next = first + (by_rows() ? 2 : 8) * count,
+                    size = std::min(count, cols_ - next);
         if (size <= 0) return;
         if (!by_rows()) file_.read_ahead(position(0, next), size * rows() * kSize);
         for (Index i = 0; by_rows() && size * kSize >= 4096 && i < rows(); ++i) {
@@ -163,12 +167,16 @@ std::shared_ptr<Matrix> file_matrix(const FileLayout& layout, const FileOptions&
     FileOptions explicit_range = options;
     if (options.last_column == -1) explicit_range.last_column = layout.cols;
     if (layout.rows < 1 || layout.offset < 0 || options.first_column < 0 ||
-        options.first_column > explicit_range.last_column || explicit_range.last_column > layout.cols) {
-        throw std::invalid_argument("the shape or the range of columns of " + layout.path.string() + " is not valid");
+        options.first_column > explicit_range.last_column ||
+        explicit_range.last_column > layout.cols) {
+        throw std::invalid_argument("the shape or the range of columns of " + layout.path.string() +
+                                    " is not valid");
     }
-    if (layout.format == FileFormat::genotypes) return detail::genotype_matrix(layout, explicit_range);
-    return layout.format == FileFormat::float32 ? detail::dense_file<float>(layout, explicit_range)
-                                                : detail::dense_file<double>(layout, explicit_range);
+    if (layout.format == FileFormat::genotypes)
+        return detail::genotype_matrix(layout, explicit_range);
+    return layout.format == FileFormat::float32
+               ? detail::dense_file<float>(layout, explicit_range)
+               : detail::dense_file<double>(layout, explicit_range);
 }
 
 }  // namespace fractile

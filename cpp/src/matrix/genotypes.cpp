@@ -26,7 +26,8 @@ public:
           start_(layout.offset + options.first_column * calls.bytes()),
           file_(std::make_unique<File>(layout.path, layout.offset + layout.cols * calls.bytes())) {
         if (cols_ * calls.bytes() > memory) return;
-        require_memory(static_cast<double>(cols_ * calls.bytes()), "holding " + layout.path.string());
+        require_memory(static_cast<double>(cols_ * calls.bytes()),
+                       "holding " + layout.path.string());
         static_cast<void>(packed(0, cols_, cache_));
         file_.reset();
     }
@@ -36,7 +37,8 @@ public:
     [[nodiscard]] bool streamed() const { return file_ != nullptr; }
 
     /// Some columns as they are in the file, with room for the kernels to read past them.
-    [[nodiscard]] const std::uint8_t* packed(Index first, Index count, Buffer<std::uint8_t>& room) const {
+    [[nodiscard]] const std::uint8_t* packed(Index first, Index count,
+                                             Buffer<std::uint8_t>& room) const {
         if (!streamed()) return cache_.data() + first * calls.bytes();
         const Index size = count * calls.bytes();
         std::fill_n(room.reserve(size + kCodeGroup) + size, kCodeGroup, 0);
@@ -46,7 +48,8 @@ public:
 
     void read_ahead(Index first, Index count) const {
         if (streamed() && first < cols_) {
-            file_->read_ahead(start_ + first * calls.bytes(), std::min(count, cols_ - first) * calls.bytes());
+            file_->read_ahead(start_ + first * calls.bytes(),
+                              std::min(count, cols_ - first) * calls.bytes());
         }
     }
 
@@ -71,7 +74,8 @@ private:
 
 class GenotypeReader final : public BlockReader {
 public:
-    explicit GenotypeReader(const GenotypeMatrix& matrix) : BlockReader(matrix), genotypes_(matrix) {}
+    explicit GenotypeReader(const GenotypeMatrix& matrix)
+        : BlockReader(matrix), genotypes_(matrix) {}
 
     void open(Index first, Index count) override {
         BlockReader::open(first, count);
@@ -82,7 +86,7 @@ public:
     [[nodiscard]] const std::uint8_t* packed(Index j) const {
         return block_ + (j - first_) * genotypes_.calls.bytes();
     }
-    [[nodiscard]] Index count() const { return count_; }
+    [[nodiscard]] CallProducts::Block block() const { return {first_, count_, block_}; }
 
     const Calls::Summary& summary(Index j) {
         if (summarised_ != j) summary_ = genotypes_.calls.summarise(packed(j));
@@ -111,10 +115,12 @@ public:
             const std::pair<Index, Index> wanted{first + k, std::min(run, count - k)};
             for (Index t = 0; run_held_ != wanted && t < wanted.second; ++t) {
                 const Index j = wanted.first + t;
-                genotypes_.calls.decode(packed(j), summary(j).imputed, run_.reserve(run * rows_) + t * rows_);
+                genotypes_.calls.decode(packed(j), summary(j).imputed,
+                                        run_.reserve(run * rows_) + t * rows_);
             }
             run_held_ = wanted;
-            kernels().correlate(run_.data(), rows_, rows_, wanted.second, shift + k, vector, out + k);
+            kernels().correlate(run_.data(), rows_, rows_, wanted.second, shift + k, vector,
+                                out + k);
         }
     }
 
@@ -142,7 +148,7 @@ public:
         return {moments.center, 1.0, moments.center, 0.0, moments.spread * root_rows_};
     }
     void select(std::span<const Quantised* const> vectors) override {
-        products_.select(vectors, reader_.count());
+        products_.select(vectors, reader_.block());
     }
     void products(Index first, Index count, float* out) override {
         products_.multiply(reader_.packed(first), count, imputed_ + first, out);

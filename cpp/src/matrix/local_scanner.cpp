@@ -47,7 +47,8 @@ public:
     void set_scalings(std::span<const Scaling> scalings) override {
         tables_.clear();
         for (const Scaling& scaling : scalings) {
-            tables_.emplace_back(scaling, rows_, blocks_->coded(), static_cast<int>(workers_.size()));
+            tables_.emplace_back(scaling, rows_, blocks_->coded(),
+                                 static_cast<int>(workers_.size()));
         }
         measured_ = false;
     }
@@ -107,7 +108,8 @@ public:
         for (Index first = start; first < table.scaling.last; first += width) {
             checkpoint();
             const Range block{first, std::min(first + width, table.scaling.last)};
-            open(block, 0).multiply(first, block.count(), table.centers(first), beta + (first - start), out);
+            open(block, 0).multiply(first, block.count(), table.centers(first),
+                                    beta + (first - start), out);
         }
         workers_[0].readers = {};
     }
@@ -197,7 +199,8 @@ private:
                     readers.values->moments(j, table->weights, {how.center, how.shapes});
                 if (!moments.finite) {
                     Index seen = first_bad_;
-                    while (j < seen && !first_bad_.compare_exchange_weak(seen, j)) {}
+                    while (j < seen && !first_bad_.compare_exchange_weak(seen, j)) {
+                    }
                     return false;
                 }
                 if (readers.codes && !coding) {
@@ -235,8 +238,8 @@ private:
     }
 
     /// Safe screening: bounds every score from the codes, and computes only those that may count.
-    void filter(Range block, std::span<const Query> queries, const std::vector<Quantised>& quantised,
-                Worker& worker) const {
+    void filter(Range block, std::span<const Query> queries,
+                const std::vector<Quantised>& quantised, Worker& worker) const {
         float* estimates = worker.estimates.reserve(kFilterRun * kTableVectors);
         for (Index next = 0; next < length(queries);) {
             checkpoint();

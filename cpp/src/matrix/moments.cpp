@@ -18,7 +18,8 @@ constexpr double kFarShift = 100;
 bool is_accurate(const PowerSums& sums, double inverse, MomentOptions options) {
     const double m = options.center ? sums.first * inverse : 0.0;
     const double variance = sums.second * inverse - m * m;
-    return variance > kSmallestVariance && variance < kLargestVariance && m * m <= kFarShift * variance;
+    return variance > kSmallestVariance && variance < kLargestVariance &&
+           m * m <= kFarShift * variance;
 }
 
 /// The moments from sums about `shift`, if `is_accurate` says that they may be trusted.
@@ -40,7 +41,8 @@ Moments from_sums(const PowerSums& sums, double shift, double inverse, MomentOpt
 }
 
 /// For the rare column that is constant, not finite, huge, tiny or far from its shift.
-[[gnu::noinline]] Moments careful_moments(const double* x, const Weights& w, double shift, MomentOptions options) {
+[[gnu::noinline]] Moments careful_moments(const double* x, const Weights& w, double shift,
+                                          MomentOptions options) {
     Moments moments{.center = shift, .low = x[0], .high = x[0]};
     double reach = 0;
     for (Index i = 0; i < w.rows; ++i) {
@@ -50,7 +52,8 @@ Moments from_sums(const PowerSums& sums, double shift, double inverse, MomentOpt
         if (w[i] > 0) reach = std::max(reach, std::abs(x[i] - shift));
     }
     if (!moments.finite || reach == 0) return moments;
-    if (!std::isfinite(reach)) throw std::invalid_argument("X has values too far apart to subtract");
+    if (!std::isfinite(reach))
+        throw std::invalid_argument("X has values too far apart to subtract");
 
     const auto scaled = [&](Index i) { return w[i] > 0 ? (x[i] - shift) / reach : 0.0; };
     double mean = 0, second = 0, third = 0, fourth = 0;

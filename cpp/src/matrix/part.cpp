@@ -17,7 +17,8 @@ Scaling Share::narrowed(const Scaling& scaling) const {
     return own;
 }
 
-std::vector<Candidates> screen_share(Scanner& scanner, Share share, std::span<const Query> queries) {
+std::vector<Candidates> screen_share(Scanner& scanner, Share share,
+                                     std::span<const Query> queries) {
     std::vector<Query> own(queries.begin(), queries.end());
     std::vector<std::vector<Index>> excluded(own.size());
     for (std::size_t q = 0; q < own.size(); ++q) {

@@ -10,7 +10,8 @@ namespace fractile::detail {
 
 ScanProbe::ScanProbe(const Matrix& X, std::vector<double> vectors, bool filtered)
     : vectors_(std::move(vectors)) {
-    for (Index at = 0; at < length(vectors_); at += X.rows()) queries_.push_back({0, &vectors_[at], 0.0, 1});
+    for (Index at = 0; at < length(vectors_); at += X.rows())
+        queries_.push_back({0, &vectors_[at], 0.0, 1});
     scanner_ = X.scanner({.passes = filtered ? 1000 : 0, .vectors = length(queries_)});
     const Scaling scaling{{}, {}, 0, X.cols(), true, true, false};
     scanner_->set_scalings({&scaling, 1});
@@ -19,7 +20,8 @@ ScanProbe::ScanProbe(const Matrix& X, std::vector<double> vectors, bool filtered
 
 std::vector<Index> ScanProbe::best_columns() {
     std::vector<Index> best;
-    for (const Candidates& found : scanner_->screen(queries_)) best.push_back(found.empty() ? -1 : found.front().column);
+    for (const Candidates& found : scanner_->screen(queries_))
+        best.push_back(found.empty() ? -1 : found.front().column);
     return best;
 }
 
@@ -27,12 +29,14 @@ double read_all(std::span<const double> values) {
     constexpr Index kBlock = Index{1} << 20U;
     std::vector<double> sums((length(values) + kBlock - 1) / kBlock);
     parallel_for(length(sums), static_cast<double>(values.size()), [&](Index k, int) {
-        sums[k] = kernels().total(&values[k * kBlock], std::min(kBlock, length(values) - k * kBlock));
+        sums[k] =
+            kernels().total(&values[k * kBlock], std::min(kBlock, length(values) - k * kBlock));
     });
     return std::accumulate(sums.begin(), sums.end(), 0.0);
 }
 
-void form_gram(const double* a, Index rows, Index cols, const double* d, bool by_rows, Columns out) {
+void form_gram(const double* a, Index rows, Index cols, const double* d, bool by_rows,
+               Columns out) {
     std::vector<const double*> columns(cols);
     for (Index j = 0; j < cols; ++j) columns[j] = a + j * rows;
     if (by_rows) {

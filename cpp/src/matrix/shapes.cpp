@@ -24,7 +24,8 @@ Place place(double value, unsigned bits) {
     return {kept >> kFineBits, static_cast<std::int64_t>(kept & ((1ULL << kFineBits) - 1))};
 }
 
-double mean(std::uint64_t key, unsigned field, std::int64_t sum, std::int64_t count, unsigned bits) {
+double mean(std::uint64_t key, unsigned field, std::int64_t sum, std::int64_t count,
+            unsigned bits) {
     const std::uint64_t coarse = (key >> (field * kKeyBits)) & ((1ULL << kKeyBits) - 1);
     const std::uint64_t kept = (coarse << kFineBits) | static_cast<std::uint64_t>(sum / count);
     return std::bit_cast<double>(kept << (52 - bits - kFineBits));

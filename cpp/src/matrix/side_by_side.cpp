@@ -48,10 +48,13 @@ public:
         return all;
     }
     void moments(Index scaling, double* center, double* spread) override {
-        for_each(scaling, [&](Scanner& s, Index at) { s.moments(scaling, center + at, spread + at); });
+        for_each(scaling,
+                 [&](Scanner& s, Index at) { s.moments(scaling, center + at, spread + at); });
     }
     void correlate(Index scaling, std::span<const double* const> vectors, Columns out) override {
-        for_each(scaling, [&](Scanner& s, Index at) { s.correlate(scaling, vectors, {out.data + at, out.stride}); });
+        for_each(scaling, [&](Scanner& s, Index at) {
+            s.correlate(scaling, vectors, {out.data + at, out.stride});
+        });
     }
     void multiply(Index scaling, const double* beta, double* out) override {
         for_each(scaling, [&](Scanner& s, Index at) { s.multiply(scaling, beta + at, out); });
@@ -87,8 +90,10 @@ public:
 
     void read(Index first, Index count, double* out) const override {
         for (const auto& [matrix, share] : parts_) {
-            const Index from = std::max(first, share.first), to = std::min(first + count, share.last);
-            if (from < to) matrix->read(from - share.first, to - from, out + (from - first) * rows());
+            const Index from = std::max(first, share.first),
+                        to = std::min(first + count, share.last);
+            if (from < to)
+                matrix->read(from - share.first, to - from, out + (from - first) * rows());
         }
     }
 

@@ -38,7 +38,8 @@ public:
             std::fill_n(codes, rows_, 0);
             return {moments.center, 0, 0, std::numeric_limits<double>::infinity(), 0};
         }
-        const Index total = kernels().encode(values_.column(j), rows_, moments.low, 255 / range, codes);
+        const Index total =
+            kernels().encode(values_.column(j), rows_, moments.low, 255 / range, codes);
         const double error = step / 2 * root_rows_;
         const double center_rounding = 4e-16 * std::abs(moments.center) * root_rows_;
         return {moments.center, step, static_cast<double>(total) * inverse_rows_,

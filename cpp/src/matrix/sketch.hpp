@@ -12,7 +12,8 @@ public:
     /// Whether the passes to come repay the time and the memory.
     static bool pays(const Matrix& matrix, const ScanOptions& options);
 
-    [[nodiscard]] std::unique_ptr<CodeReader> reader(const Blocks& blocks, BlockReader& values) const;
+    [[nodiscard]] std::unique_ptr<CodeReader> reader(const Blocks& blocks,
+                                                     BlockReader& values) const;
 
 private:
     Index stride_;

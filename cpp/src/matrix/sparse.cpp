@@ -84,7 +84,8 @@ public:
         for (Index j = first; j < first + count; ++j) {
             const Index at = j - first;
             if (view_.crowded(j)) {
-                BlockReader::multiply(j, 1, shift != nullptr ? shift + at : nullptr, beta + at, out);
+                BlockReader::multiply(j, 1, shift != nullptr ? shift + at : nullptr, beta + at,
+                                      out);
                 continue;
             }
             if (shift != nullptr) constant += beta[at] * shift[at];
@@ -123,11 +124,11 @@ class SparseMatrix final : public Matrix {
 public:
     explicit SparseMatrix(View<Row> view) : view_(view) {
         const auto& starts = view.starts;
-        const bool sound =
-            !starts.empty() && starts.front() == 0 && std::is_sorted(starts.begin(), starts.end()) &&
-            starts.back() <= std::min(length(view.indices), length(view.values)) &&
-            std::all_of(view.indices.begin(), view.indices.begin() + starts.back(),
-                        [&](Row i) { return i >= 0 && i < view.rows; });
+        const bool sound = !starts.empty() && starts.front() == 0 &&
+                           std::is_sorted(starts.begin(), starts.end()) &&
+                           starts.back() <= std::min(length(view.indices), length(view.values)) &&
+                           std::all_of(view.indices.begin(), view.indices.begin() + starts.back(),
+                                       [&](Row i) { return i >= 0 && i < view.rows; });
         if (!sound) throw std::invalid_argument("the indices of the sparse X are out of range");
     }
 

@@ -16,8 +16,9 @@ void check_values(std::span<const double> values, Index rows, const std::string&
     }
     for (Index i = 0; i < rows; ++i) {
         if (std::isfinite(values[i])) continue;
-        throw std::invalid_argument(name + " contains " + (std::isnan(values[i]) ? "NaN" : "infinity") +
-                                    " at row " + std::to_string(i));
+        throw std::invalid_argument(name + " contains " +
+                                    (std::isnan(values[i]) ? "NaN" : "infinity") + " at row " +
+                                    std::to_string(i));
     }
 }
 
@@ -73,7 +74,8 @@ void check_problem(const Matrix& X, const Problem& problem) {
                                     (percent ? "; did you mean " + text(tau / 100) + "?" : ""));
     }
     if (!(problem.kappa >= 0 && std::isfinite(problem.kappa))) {
-        throw std::invalid_argument("kappa must be finite and at least 0, not " + text(problem.kappa));
+        throw std::invalid_argument("kappa must be finite and at least 0, not " +
+                                    text(problem.kappa));
     }
     check_rows(X.rows(), problem.y, problem.weights);
     const Index last = resolved(X, problem).last_column;

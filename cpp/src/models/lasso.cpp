@@ -11,7 +11,8 @@ namespace {
 void check_penalties(const Penalties& penalties, const LassoOptions& options) {
     for (const double alpha : penalties.alphas) {
         if (alpha >= 0 && std::isfinite(alpha)) continue;
-        throw std::invalid_argument("alpha must be finite and at least 0, not " + detail::text(alpha));
+        throw std::invalid_argument("alpha must be finite and at least 0, not " +
+                                    detail::text(alpha));
     }
     if (!penalties.alphas.empty()) return;
     if (penalties.count < 0) throw std::invalid_argument("the number of alphas must be positive");
@@ -49,10 +50,9 @@ std::vector<LassoPath> lasso_paths(const Matrix& X, std::span<const LassoProblem
         return problems[k].penalties.alphas.empty() && problems[k].penalties.count == 0;
     };
     std::vector<LassoPath> paths(problems.size());
-    run_in_lockstep(X, plain, options, {options.penalty_factor, is_pivotal, {.passes = longest + 2}},
-                    [&](Index k) {
-                        return std::make_unique<LassoTask>(complete[k], options, paths[k]);
-                    });
+    run_in_lockstep(
+        X, plain, options, {options.penalty_factor, is_pivotal, {.passes = longest + 2}},
+        [&](Index k) { return std::make_unique<LassoTask>(complete[k], options, paths[k]); });
     return paths;
 }
 

@@ -20,8 +20,7 @@ constexpr Index kLargeModel = 250, kLeap = 3;
 
 }  // namespace
 
-LassoTask::LassoTask(const LassoProblem& problem, const LassoOptions& options,
-                     LassoPath& out)
+LassoTask::LassoTask(const LassoProblem& problem, const LassoOptions& options, LassoPath& out)
     : Task(problem.problem, options),
       penalties_(problem.penalties),
       options_(options),
@@ -34,8 +33,8 @@ LassoTask::LassoTask(const LassoProblem& problem, const LassoOptions& options,
     const std::vector<double>& alphas = penalties_.alphas;
     const Index count = last_ - first_;
     const bool unpenalised = std::find(alphas.begin(), alphas.end(), 0.0) != alphas.end();
-    const bool hold_all = !options.screening || count <= kFewColumns ||
-                          (unpenalised && count <= set.problem.rows());
+    const bool hold_all =
+        !options.screening || count <= kFewColumns || (unpenalised && count <= set.problem.rows());
     if (!alphas.empty() && hold_all && !by_phi_) {
         request_window();
         start_path(alphas);
@@ -110,7 +109,8 @@ void LassoTask::set_penalty(double alpha) {
     for (Index k = 0; k < set.problem.cols(); ++k) {
         const WorkingSet::Member& member = set.members[k];
         if (member.column < 0) continue;
-        const ColumnPenalty penalty = column_penalty(set, options_, alpha, member.column, member.spread);
+        const ColumnPenalty penalty =
+            column_penalty(set, options_, alpha, member.column, member.spread);
         set.problem.l1[k] = penalty.l1;
         set.problem.l2[k] = penalty.l2;
     }
@@ -199,7 +199,8 @@ std::vector<double> LassoTask::choose_penalties(double top, Scanner& scanner) co
     std::vector<double> alphas(penalties_.count);
     const double steps = std::max(1.0, static_cast<double>(penalties_.count - 1));
     for (Index k = 0; k < penalties_.count; ++k) {
-        alphas[k] = top / options_.l1_ratio * std::pow(penalties_.min_ratio, static_cast<double>(k) / steps);
+        alphas[k] = top / options_.l1_ratio *
+                    std::pow(penalties_.min_ratio, static_cast<double>(k) / steps);
     }
     return alphas;
 }
@@ -207,7 +208,8 @@ std::vector<double> LassoTask::choose_penalties(double top, Scanner& scanner) co
 void LassoTask::solve_on_all_columns(Scanner& scanner) {
     const Index step = open_.front();
     set_penalty(out_.alphas[step]);
-    whole_ = solve_whole(set, options_, out_.alphas[step], scanner, scaling, first_, last_, budgets_[step]);
+    whole_ = solve_whole(set, options_, out_.alphas[step], scanner, scaling, first_, last_,
+                         budgets_[step]);
     set.request(whole_->others);
 }
 

@@ -22,13 +22,15 @@ public:
         std::map<std::tuple<const double*, Index, Index>, Index> known;
         for (const Problem& problem : problems) {
             const auto [entry, is_new] = known.try_emplace(
-                {problem.weights.data(), problem.first_column, problem.last_column}, length(scalings_));
+                {problem.weights.data(), problem.first_column, problem.last_column},
+                length(scalings_));
             if (is_new) {
                 scalings_.push_back({problem.weights, plan.factor, problem.first_column,
                                      problem.last_column, options.fit_intercept,
                                      options.standardize, false});
             }
-            if (plan.needs_shapes(first + length(scaling_of_))) scalings_[entry->second].shapes = true;
+            if (plan.needs_shapes(first + length(scaling_of_)))
+                scalings_[entry->second].shapes = true;
             scaling_of_.push_back(entry->second);
         }
         scan_ = plan.scan;
@@ -122,7 +124,8 @@ void run_in_lockstep(const Matrix& X, const std::vector<Problem>& problems, cons
     const Call call(options.threads, options.callback);
     const double columns = std::min(kNominalColumns, static_cast<double>(X.cols()) + 8);
     // A wide matrix is worth a wave for all: its passes cost more than any working sets.
-    const auto fitting = static_cast<Index>(kWaveBytes / (8 * columns * static_cast<double>(X.rows())));
+    const auto fitting =
+        static_cast<Index>(kWaveBytes / (8 * columns * static_cast<double>(X.rows())));
     const Index size = std::max({Index{2}, fitting, X.cols() / 1000});
     for (Index first = 0; first < length(problems); first += size) {
         const Index count = std::min(size, length(problems) - first);

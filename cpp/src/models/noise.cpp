@@ -47,7 +47,8 @@ Cumulants cumulants(const ThreePoints& u, double t) {
 
 /// P(mean of a·u > x) over `count` rows, by Barndorff-Nielsen's r*. `tilt` is the saddlepoint:
 /// it starts from that of a nearby x, if positive.
-double upper_tail(const ThreePoints& a, const ThreePoints& u, double count, double x, double& tilt) {
+double upper_tail(const ThreePoints& a, const ThreePoints& u, double count, double x,
+                  double& tilt) {
     const double reach = a.mass[1] * a.value[1] * u.value[1] + a.mass[0] * a.value[0] * u.value[0];
     if (x >= reach) return 0;
     if (x * x * count < 1e-4) return 0.5;
@@ -79,7 +80,8 @@ double upper_tail(const ThreePoints& a, const ThreePoints& u, double count, doub
 
 NoiseModel::NoiseModel(const Subproblem& problem, const Values& u, bool centred, double count)
     : count_(count) {
-    const Moments moments = column_moments(u.data(), Weights(problem.w, problem.rows()), {false, true});
+    const Moments moments =
+        column_moments(u.data(), Weights(problem.w, problem.rows()), {false, true});
     spread_ = moments.spread;
     skewness_ = moments.skewness;
     kurtosis_ = moments.kurtosis;
@@ -126,9 +128,11 @@ double NoiseModel::threshold(const std::vector<ShapeGroup>& groups, double level
     double last = 0, last_excess = std::log(columns / level);
     double square = std::min(1.6 * last_excess, count_ / 2);
     for (int round = 0; round < 60; ++round) {
-        const double excess = std::log(exceedances(groups, unit * std::sqrt(square), tilts) / level);
+        const double excess =
+            std::log(exceedances(groups, unit * std::sqrt(square), tilts) / level);
         const double secant = square - excess * (square - last) / (excess - last_excess);
-        if (std::abs(excess) < 1e-4) return unit * std::sqrt(std::isfinite(secant) ? secant : square);
+        if (std::abs(excess) < 1e-4)
+            return unit * std::sqrt(std::isfinite(secant) ? secant : square);
         (excess > 0 ? low : high) = square;
         if (high - low < 1e-9 * low) break;
         if (std::isfinite(excess)) {

@@ -108,7 +108,8 @@ private:
         }
     }
 
-    /// Skips, for good, candidates in the span of the model. If all are, the next scan asks for more.
+    /// Skips, for good, candidates in the span of the model. If all are, the next scan asks for
+    /// more.
     std::optional<Index> first_independent_candidate() {
         for (const Index column : std::exchange(candidates_, {})) {
             if (!in_span(set.position(column))) return column;
@@ -122,7 +123,8 @@ private:
     bool in_span(Index position) {
         const Values& u = model_.solver.solution().u;
         double z = 0;
-        for (Index i = 0; i < length(u); ++i) z += set.problem.w[i] * u[i] * set.problem.columns[position][i];
+        for (Index i = 0; i < length(u); ++i)
+            z += set.problem.w[i] * u[i] * set.problem.columns[position][i];
         const double clear = 100 * tolerance::kInSpan * set.problem.loss.dual_unit();
         if (std::abs(z) > clear * static_cast<double>(u.size())) return false;
         span_.update(set.problem);
@@ -205,17 +207,18 @@ std::vector<OmpPath> omp_paths(const Matrix& X, std::span<const OmpProblem> prob
     Index passes = 1;
     for (const auto& [problem, size] : problems) {
         check_problem(X, problem);
-        if (size < automatic_size) throw std::invalid_argument("n_nonzero_coefs must be at least 0");
+        if (size < automatic_size)
+            throw std::invalid_argument("n_nonzero_coefs must be at least 0");
         plain.push_back(resolved(X, problem));
         // Capped, so that a single fit never counts as the kind of call that may spend memory.
         passes = std::max(passes, size == automatic_size ? 4 : std::min<Index>(size, 32));
     }
     const auto is_automatic = [&](Index k) { return problems[k].size == automatic_size; };
     std::vector<OmpPath> paths(problems.size());
-    run_in_lockstep(X, plain, options, {options.score_factor, is_automatic, {.passes = passes}},
-                    [&](Index k) {
-                        return std::make_unique<OmpTask>(plain[k], problems[k].size, options, paths[k]);
-                    });
+    run_in_lockstep(
+        X, plain, options, {options.score_factor, is_automatic, {.passes = passes}}, [&](Index k) {
+            return std::make_unique<OmpTask>(plain[k], problems[k].size, options, paths[k]);
+        });
     return paths;
 }
 

@@ -29,14 +29,16 @@ void report_coefficients(const WorkingSet& set, const Values& beta, double fall,
     double intercept = 0, centring = 0;
     for (Index k = 0; k < length(beta); ++k) {
         const WorkingSet::Member& member = set.members[k];
-        const double value = beta[k] != 0 && member.spread > 0 ? beta[k] * scale / member.spread : 0.0;
+        const double value =
+            beta[k] != 0 && member.spread > 0 ? beta[k] * scale / member.spread : 0.0;
         centring += value * member.center;
         if (member.column == WorkingSet::kIntercept) intercept = value - fall * scale;
         if (member.column == WorkingSet::kCovariate) fit.covariate_coefficients.push_back(value);
         if (member.column >= 0 && value != 0) nonzeros.emplace_back(member.column, value);
     }
     if (!std::isfinite(centring)) {
-        throw std::invalid_argument("a coefficient overflows in the units of y and X; rescale them");
+        throw std::invalid_argument(
+            "a coefficient overflows in the units of y and X; rescale them");
     }
     fit.intercept = set.response.offset + intercept - centring;
     std::sort(nonzeros.begin(), nonzeros.end());
@@ -48,7 +50,8 @@ void report_coefficients(const WorkingSet& set, const Values& beta, double fall,
     }
 }
 
-void report_rows(const WorkingSet& set, const Solution& solution, double fall, double zero, Fit& fit) {
+void report_rows(const WorkingSet& set, const Solution& solution, double fall, double zero,
+                 Fit& fit) {
     const Loss loss = set.problem.loss;
     const double low = loss.kappa * (loss.tau - 1) - zero, high = loss.kappa * loss.tau + zero;
     fit.dual.resize(set.response.weights.rows);
@@ -57,7 +60,8 @@ void report_rows(const WorkingSet& set, const Solution& solution, double fall, d
         const double r = solution.residual[i] + fall;
         const Index row = set.response.row(i);
         fit.dual[row] = solution.u[i];
-        fit.outliers[row] = static_cast<std::int8_t>(static_cast<int>(r > high) - static_cast<int>(r < low));
+        fit.outliers[row] =
+            static_cast<std::int8_t>(static_cast<int>(r > high) - static_cast<int>(r < low));
     }
 }
 
@@ -77,9 +81,11 @@ Fit report(const WorkingSet& set, const Solution& solution, Outcome outcome, Ind
     fit.gap = proof.gap * set.response.scale;
     fit.iterations = iterations;
     if (!(feasible && proof.gap <= allowed)) {
-        fit.status = outcome == Outcome::out_of_iterations ? Status::iteration_limit : Status::inaccurate;
+        fit.status =
+            outcome == Outcome::out_of_iterations ? Status::iteration_limit : Status::inaccurate;
     }
-    const bool has_intercept = !set.members.empty() && set.members[0].column == WorkingSet::kIntercept;
+    const bool has_intercept =
+        !set.members.empty() && set.members[0].column == WorkingSet::kIntercept;
     const double fall = has_intercept && fit.status == Status::optimal
                             ? fall_to_lower_end(problem, solution.residual, zero)
                             : 0.0;
@@ -99,7 +105,8 @@ bool fits_exactly(const WorkingSet& set, const Solution& solution) {
     double offsets = std::abs(set.response.offset) / set.response.scale;
     for (Index k = 0; k < length(solution.beta); ++k) {
         const WorkingSet::Member& member = set.members[k];
-        if (member.spread > 0) offsets += std::abs(solution.beta[k] * member.center) / member.spread;
+        if (member.spread > 0)
+            offsets += std::abs(solution.beta[k] * member.center) / member.spread;
     }
     const double zero = tolerance::kOnFit * solution.magnitude() + 2e-15 * offsets;
     return std::all_of(solution.residual.begin(), solution.residual.end(),

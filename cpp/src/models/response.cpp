@@ -62,7 +62,8 @@ Response::Response(const Problem& problem, bool fit_intercept, Subproblem& scale
     }
     robust_loss /= static_cast<double>(rows);
     if (!(farthest < 1e100)) {
-        throw std::invalid_argument("y or kappa has a value over 1e100 times the typical size of y");
+        throw std::invalid_argument(
+            "y or kappa has a value over 1e100 times the typical size of y");
     }
 }
 

@@ -12,7 +12,8 @@ Values Span::remainder(const Subproblem& problem, Index column) const {
     Values v(rows);
     for (Index i = 0; i < rows; ++i) v[i] = std::sqrt(problem.w[i]) * problem.columns[column][i];
     for (int sweep = 0; sweep < 2; ++sweep) {  // Gram–Schmidt twice is enough
-        for (const Values& q : basis_) add_multiple(-dot(q.data(), v.data(), rows), q.data(), rows, v.data());
+        for (const Values& q : basis_)
+            add_multiple(-dot(q.data(), v.data(), rows), q.data(), rows, v.data());
     }
     const double norm = std::sqrt(dot(v.data(), v.data(), rows));
     if (norm <= tolerance::kInSpan * std::sqrt(static_cast<double>(rows))) return {};

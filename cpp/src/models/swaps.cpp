@@ -46,7 +46,8 @@ double loss_change(const Subproblem& problem, const Solution& last, const Soluti
         const double before = last.residual[i], after = next.residual[i];
         const double u = problem.loss.maximiser(before);
         const bool straight = u == problem.loss.maximiser(after);
-        change += problem.w[i] * (straight ? u * moved[i] : problem.loss(after) - problem.loss(before));
+        change +=
+            problem.w[i] * (straight ? u * moved[i] : problem.loss(after) - problem.loss(before));
         size += problem.w[i] * problem.loss(std::clamp(before, -10.0, 10.0));
     }
     return change;
@@ -54,8 +55,10 @@ double loss_change(const Subproblem& problem, const Solution& last, const Soluti
 
 bool improves(const Subproblem& problem, const Refit& last, const Refit& next) {
     double size = 0;
-    const double change = loss_change(problem, last.solver.solution(), next.solver.solution(), size);
-    const double rounding = tolerance::kOnFit * static_cast<double>(problem.rows()) * problem.loss.dual_unit();
+    const double change =
+        loss_change(problem, last.solver.solution(), next.solver.solution(), size);
+    const double rounding =
+        tolerance::kOnFit * static_cast<double>(problem.rows()) * problem.loss.dual_unit();
     return next.outcome == Outcome::solved && change < -tolerance::kImprovement * size - rounding;
 }
 

@@ -85,7 +85,8 @@ ColumnPenalty column_penalty(const WorkingSet& set, const LassoOptions& options,
 }
 
 WholeSolution solve_whole(const WorkingSet& set, const LassoOptions& options, double alpha,
-                          Scanner& scanner, Index scaling, Index first, Index last, Budget& budget) {
+                          Scanner& scanner, Index scaling, Index first, Index last,
+                          Budget& budget) {
     const Index columns = last - first;
     Values center(columns), spread(columns), inverse(columns);
     scanner.moments(scaling, center.data(), spread.data());

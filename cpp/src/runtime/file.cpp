@@ -19,7 +19,9 @@ namespace {
 
 // Each returns −1 on failure, with the reason in `last_error`.
 #ifdef _WIN32
-std::string last_error() { return std::system_category().message(static_cast<int>(GetLastError())); }
+std::string last_error() {
+    return std::system_category().message(static_cast<int>(GetLastError()));
+}
 std::intptr_t open_file(const std::filesystem::path& path) {
     return reinterpret_cast<std::intptr_t>(CreateFileW(path.c_str(), GENERIC_READ, FILE_SHARE_READ,
                                                        nullptr, OPEN_EXISTING, 0, nullptr));
@@ -30,12 +32,15 @@ Index read_some(std::intptr_t handle, Index position, Index bytes, void* out) {
     at.Offset = static_cast<DWORD>(position);
     at.OffsetHigh = static_cast<DWORD>(position >> 32);
     DWORD got = 0;
-    const bool done = ReadFile(reinterpret_cast<HANDLE>(handle), out, static_cast<DWORD>(bytes), &got, &at);
+    const bool done =
+        ReadFile(reinterpret_cast<HANDLE>(handle), out, static_cast<DWORD>(bytes), &got, &at);
     return done || GetLastError() == ERROR_HANDLE_EOF ? Index{got} : -1;
 }
 #else
 std::string last_error() { return std::generic_category().message(errno); }
-std::intptr_t open_file(const std::filesystem::path& path) { return open(path.c_str(), O_RDONLY | O_CLOEXEC); }
+std::intptr_t open_file(const std::filesystem::path& path) {
+    return open(path.c_str(), O_RDONLY | O_CLOEXEC);
+}
 void close_file(std::intptr_t handle) { close(static_cast<int>(handle)); }
 Index read_some(std::intptr_t handle, Index position, Index bytes, void* out) {
     for (;;) {
@@ -47,20 +52,24 @@ Index read_some(std::intptr_t handle, Index position, Index bytes, void* out) {
 
 }  // namespace
 
-File::File(const std::filesystem::path& path, Index size) : name_(path.string()), handle_(open_file(path)) {
+File::File(const std::filesystem::path& path, Index size)
+    : name_(path.string()), handle_(open_file(path)) {
     if (handle_ == -1) fail(last_error());
     std::error_code error;
     const auto actual = static_cast<Index>(std::filesystem::file_size(path, error));
     if (error || actual < size) {
         close_file(handle_);
         fail(error ? error.message()
-                   : "it is truncated: it has " + std::to_string(actual) + " bytes, and needs " + std::to_string(size));
+                   : "it is truncated: it has " + std::to_string(actual) + " bytes, and needs " +
+                         std::to_string(size));
     }
 }
 
 File::~File() { close_file(handle_); }
 
-void File::fail(const std::string& reason) const { throw FileError("cannot read " + name_ + ": " + reason); }
+void File::fail(const std::string& reason) const {
+    throw FileError("cannot read " + name_ + ": " + reason);
+}
 
 void File::read(Index position, Index bytes, void* out) const {
     constexpr Index kLargestRead = Index{16} << 20U;

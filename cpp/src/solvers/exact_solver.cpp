@@ -6,7 +6,6 @@
 #include "solvers/certificate.hpp"
 #include "solvers/proximal.hpp"
 #include "solvers/regression_system.hpp"
-#include "solvers/row_screening.hpp"
 #include "solvers/tolerances.hpp"
 
 namespace fractile::detail {
@@ -14,10 +13,16 @@ namespace {
 
 // The interior point need only show which columns and rows are active, unless nothing follows it.
 constexpr double kBeforeCrossover = 1e-7, kWithoutCrossover = 1e-14;
-// First widths of the proximal steps: from nothing, from the last solve, from the interior point.
-constexpr double kColdWidth = 0.1, kWarmWidth = 0.01, kFinishingWidth = 1e-4;
 // From about this many columns waiting to enter, a few factorisations beat their pivots.
 constexpr Index kManyViolators = 400;
+
+// On tall data a pivot is dear, and far fewer are enough.
+constexpr Index kManyViolatorsIfTall = 40;
+
+/// The first width of the proximal steps.
+double first_width(Start start) {
+    return start == Start::optimal ? 1e-4 : (start == Start::near ? 0.01 : 0.1);
+}
 
 bool is_linear(const Subproblem& problem) {
     return problem.loss.kappa < tolerance::kNegligibleKappa && !problem.has_ridge();
@@ -26,7 +31,8 @@ bool is_linear(const Subproblem& problem) {
 Index count_violators(const Subproblem& problem, const Solution& solution) {
     Index count = 0;
     for (Index j = 0; j < problem.cols(); ++j) {
-        count += solution.beta[j] == 0 && std::abs(solution.z[j]) > problem.l1[j] * (1 + 1e-9) ? 1 : 0;
+        count +=
+            solution.beta[j] == 0 && std::abs(solution.z[j]) > problem.l1[j] * (1 + 1e-9) ? 1 : 0;
     }
     return count;
 }
@@ -65,7 +71,7 @@ Outcome ExactSolver::solve(const Subproblem& problem, Budget& budget) {
     if (adopted_) {
         outcome = finish(problem, budget);
     } else if (!interior_first) {
-        outcome = by_active_set(problem, warm_ ? kWarmWidth : kColdWidth, budget);
+        outcome = by_active_set(problem, warm_ ? Start::near : Start::none, budget);
     }
     if (outcome == Outcome::stalled) outcome = by_interior_point(problem, budget);
     if (outcome == Outcome::solved && is_linear(problem)) make_dual_canonical(problem, solution_);
@@ -78,7 +84,9 @@ bool ExactSolver::prefers_interior(const Subproblem& problem) const {
     if (method_ == Solver::interior_point) return true;
     const Index violators = count_violators(problem, solution_);
     if (is_too_wide_for_newton(problem, violators + solution_.nonzeros())) return true;
-    return method_ == Solver::automatic && std::min(violators, problem.rows() / 2) >= kManyViolators;
+    const bool tall = problem.rows() >= kTallRows && is_linear(problem);
+    const Index many = tall ? kManyViolatorsIfTall : kManyViolators;
+    return method_ == Solver::automatic && std::min(violators, problem.rows() / 2) >= many;
 }
 
 Outcome ExactSolver::by_interior_point(const Subproblem& problem, Budget& budget) {
@@ -103,21 +111,20 @@ Outcome ExactSolver::finish(const Subproblem& problem, Budget& budget) {
     if (!is_linear(problem) && !problem.has_ridge() && solution_.nonzeros() > problem.rows()) {
         solution_ = {};
         extend(problem, solution_);
-        return by_active_set(problem, kColdWidth, budget);
+        return by_active_set(problem, Start::none, budget);
     }
-    warm_ = true;
-    return by_active_set(problem, kFinishingWidth, budget);
+    return by_active_set(problem, Start::optimal, budget);
 }
 
-Outcome ExactSolver::by_active_set(const Subproblem& problem, double first_width, Budget& budget) {
+Outcome ExactSolver::by_active_set(const Subproblem& problem, Start start, Budget& budget) {
     if (!is_linear(problem)) {
         simplex_ = {};
-        return solve_proximal(newton_, problem, solution_, first_width, budget);
+        return solve_proximal(newton_, problem, solution_, first_width(start), budget);
     }
     newton_ = {};
-    if (!is_tall(problem)) return simplex_.solve(problem, solution_, budget);
+    if (!is_tall(problem, start)) return simplex_.solve(problem, solution_, budget);
     simplex_ = {};
-    return solve_tall(problem, solution_, warm_, budget);
+    return solve_tall(problem, solution_, start, budget);
 }
 
 }  // namespace fractile::detail

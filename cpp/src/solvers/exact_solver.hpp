@@ -3,6 +3,7 @@
 
 #include "fractile/model.hpp"
 #include "solvers/newton.hpp"
+#include "solvers/row_screening.hpp"
 #include "solvers/simplex.hpp"
 
 namespace fractile::detail {
@@ -24,7 +25,7 @@ private:
     [[nodiscard]] bool prefers_interior(const Subproblem& problem) const;
     Outcome by_interior_point(const Subproblem& problem, Budget& budget);
     Outcome finish(const Subproblem& problem, Budget& budget);
-    Outcome by_active_set(const Subproblem& problem, double first_width, Budget& budget);
+    Outcome by_active_set(const Subproblem& problem, Start start, Budget& budget);
 
     Solver method_;
     Solution solution_;

@@ -97,7 +97,8 @@ bool Hessian::append(const Subproblem& problem, Index j) {
     active_.push_back(j);
     columns_.push_back(problem.columns[j]);
     scratch_.resize(problem.rows());
-    for (Index i = 0; i < problem.rows(); ++i) scratch_[i] = row_weights_[i] * problem.columns[j][i];
+    for (Index i = 0; i < problem.rows(); ++i)
+        scratch_[i] = row_weights_[i] * problem.columns[j][i];
     correlate_columns(columns_, scratch_, 0, gram()[position]);
     load_column(problem, position);
     const double diagonal = factor()[position][position];

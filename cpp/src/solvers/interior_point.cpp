@@ -45,7 +45,8 @@ double distance(const IterationRecord& record, double scale) {
 }
 
 /// Refines (dx, du) against the equations without their regularisation.
-void refine(const PlqSystem& f, const Vector& d, const Vector& rx, const Vector& ru, Iterate& step) {
+void refine(const PlqSystem& f, const Vector& d, const Vector& rx, const Vector& ru,
+            Iterate& step) {
     const double target = kRefined * std::max(largest(rx), largest(ru));
     double last = std::numeric_limits<double>::infinity();
     Vector cx, cu;
@@ -99,20 +100,22 @@ Lengths step_lengths(const PlqSystem& f, const Iterate& at, const Iterate& step,
 double centring_target(const PlqSystem& f, const Iterate& at, const Iterate& predictor) {
     if (at.s.size() == 0) return 0;
     const Lengths t = step_lengths(f, at, predictor, 1.0);
-    const double now = at.s.dot(at.q), then = (at.s + t.u * predictor.s).dot(at.q + t.x * predictor.q);
+    const double now = at.s.dot(at.q),
+                 then = (at.s + t.u * predictor.s).dot(at.q + t.x * predictor.q);
     return std::pow(std::clamp(then / now, 1e-3, 1.0), 3) * now / static_cast<double>(at.s.size());
 }
 
 /// Gondzio's correctors: aim at a longer step, and pull in the products q∘s that would stray there.
-void lengthen(const PlqSystem& f, const Iterate& at, const Vector& d, const Residuals& r, double target,
-              bool refined, Vector change, Iterate& step) {
+void lengthen(const PlqSystem& f, const Iterate& at, const Vector& d, const Residuals& r,
+              double target, bool refined, Vector change, Iterate& step) {
     constexpr double kStretch = 0.3, kBand = 5, kWorthKeeping = 0.01;
     for (int round = 0; round < f.correctors; ++round) {
         const Lengths t = step_lengths(f, at, step, 1.0);
         if (std::min(t.u, t.x) > 0.95) return;
         const Vector product = (at.s + std::min(1.0, t.u + kStretch) * step.s)
                                    .cwiseProduct(at.q + std::min(1.0, t.x + kStretch) * step.q);
-        change += (product.cwiseMax(target / kBand).cwiseMin(target * kBand) - product).cwiseMax(-target * kBand);
+        change += (product.cwiseMax(target / kBand).cwiseMin(target * kBand) - product)
+                      .cwiseMax(-target * kBand);
         Iterate trial = direction(f, at, d, r, change, refined);
         const Lengths reached = step_lengths(f, at, trial, 1.0);
         if (!(reached.u + reached.x > t.u + t.x + kWorthKeeping)) return;

@@ -146,7 +146,8 @@ private:
 
     Values newton_direction() {
         Values d(hessian_.size());
-        for (Index k = 0; k < length(d); ++k) d[k] = problem_.loss.kappa * force(hessian_.active()[k]);
+        for (Index k = 0; k < length(d); ++k)
+            d[k] = problem_.loss.kappa * force(hessian_.active()[k]);
         hessian_.solve(problem_, d);
         return d;
     }
@@ -173,7 +174,10 @@ private:
         const Loss loss = problem_.loss;
         Line line{{solution_.residual.data(), rate_.data(), problem_.w.data(), problem_.rows(),
                    1 / loss.kappa, loss.tau - 1, loss.tau},
-                  {0.0, 0.0}, {}, 0.0, 1.0};
+                  {0.0, 0.0},
+                  {},
+                  0.0,
+                  1.0};
         double size = 0;
         for (Index k = 0; k < length(d); ++k) {
             const Index j = hessian_.active()[k];
@@ -230,7 +234,8 @@ private:
     bool finish() {
         for (Index k = hessian_.size() - 1; k >= 0 && !snapped_; --k) {
             const Index j = hessian_.active()[k];
-            if (std::abs(solution_.beta[j]) > tolerance::kZero * std::min(1.0, problem_.loss.kappa)) {
+            if (std::abs(solution_.beta[j]) >
+                tolerance::kZero * std::min(1.0, problem_.loss.kappa)) {
                 continue;
             }
             solution_.beta[j] = 0;

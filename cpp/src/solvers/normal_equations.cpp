@@ -13,12 +13,12 @@ constexpr double kRegularisation = 4e-15;
 // With too many free columns for a Schur complement, each is held this loosely to its value.
 constexpr double kProximal = 1e-6;
 
-void factor_regularised(Columns matrix, Index size) {
+}  // namespace
+
+void regularised_cholesky(Columns matrix, Index size) {
     for (Index j = 0; j < size; ++j) matrix[j][j] *= 1 + kRegularisation;
     cholesky(matrix, size, kRegularisation);
 }
-
-}  // namespace
 
 void Design::multiply(const double* x, double* out) const {
     add_combination(dense, Values(x, x + dense.size()), 1.0, rows_, out);
@@ -65,7 +65,7 @@ void NormalEquations::solve(Vector& x, Vector& g) const {
 void NormalEquations::factor_omega(const Vector& e) {
     add_column_gram(design_.dense, design_.rows(), inverse_.data(), triangle());
     for (Index j = 0; j < size_; ++j) triangle()[j][j] += e[j];
-    factor_regularised(triangle(), size_);
+    regularised_cholesky(triangle(), size_);
 }
 
 // Ω·dx = x + AᵀT⁻¹g,   dg = T⁻¹(g − A·dx)
@@ -85,7 +85,7 @@ void NormalEquations::factor_phi(const Vector& t, const Vector& e) {
     for (const Index j : free_) inverse_[j] = 0;
     design_.add_row_gram(inverse_.data(), triangle());
     for (Index i = 0; i < size_; ++i) triangle()[i][i] += t[i];
-    factor_regularised(triangle(), size_);
+    regularised_cholesky(triangle(), size_);
 
     const Index count = length(free_);
     std::fill_n(schur_.reserve(count * count), count * count, 0.0);
@@ -97,7 +97,7 @@ void NormalEquations::factor_phi(const Vector& t, const Vector& e) {
             schur()[k][i] = dot(design_.dense[free_[i]], images_[k].data(), size_);
         }
     }
-    factor_regularised(schur(), count);
+    regularised_cholesky(schur(), count);
 }
 
 // With F the free columns:  h = Φ⁻¹(g − A·E⁻¹x),  (FᵀΦ⁻¹F)·dx_F = x_F + Fᵀh,

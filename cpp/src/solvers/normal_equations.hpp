@@ -11,10 +11,14 @@
 
 namespace fractile::detail {
 
+/// `cholesky` of a matrix that may be singular.
+void regularised_cholesky(Columns matrix, Index size);
+
 /// The matrix A: some columns in memory, which a subclass may follow with many that are not.
 class Design {
 public:
-    Design(std::vector<const double*> columns, Index rows) : dense(std::move(columns)), rows_(rows) {}
+    Design(std::vector<const double*> columns, Index rows)
+        : dense(std::move(columns)), rows_(rows) {}
     Design(const Design&) = delete;
     Design& operator=(const Design&) = delete;
     virtual ~Design() = default;
@@ -39,6 +43,11 @@ public:
     /// `free` lists the dense columns whose E is zero but for regularisation.
     NormalEquations(const Design& design, std::vector<Index> free);
 
+    /// How many further solves cost little beside a factorisation.
+    [[nodiscard]] int affordable_solves() const {
+        return static_cast<int>(std::min<Index>(6, size_ / 150));
+    }
+
     void factor(const Vector& t, const Vector& e);
     /// Overwrites the right sides with dx and dg.
     void solve(Vector& x, Vector& g) const;
@@ -56,7 +65,7 @@ private:
     bool by_rows_;  ///< Φ, not Ω
     Index size_;
     Buffer<double> triangle_, schur_;
-    Vector inverse_;               ///< T⁻¹ for Ω; E⁻¹ for Φ, with zeros for the free columns
+    Vector inverse_;              ///< T⁻¹ for Ω; E⁻¹ for Φ, with zeros for the free columns
     std::vector<Vector> images_;  ///< Φ⁻¹ times each free column
 };
 

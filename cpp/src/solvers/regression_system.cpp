@@ -43,7 +43,7 @@ public:
             c[k] = c[size + k] =
                 std::min(l1[penalised_[k - rows_]] / unit_, kFar * static_cast<double>(rows_));
         }
-        correctors = static_cast<int>(std::min<Index>(6, std::min(rows_, design.cols()) / 150));
+        correctors = equations_.affordable_solves();
         linear = problem.loss.kappa == 0 && largest(ridge_) == 0;
     }
 
@@ -51,9 +51,11 @@ public:
     [[nodiscard]] Iterate start() const {
         const Index size = b.size();
         Iterate at{Vector::Zero(design_.cols()), Vector::Zero(size), c, Vector(2 * size)};
-        const double product = 0.5 * (c.head(rows_).dot(b.head(rows_).cwiseMax(0.0)) -
-                                      c.segment(size, rows_).dot(b.head(rows_).cwiseMin(0.0))) /
-                                   static_cast<double>(rows_) + 0.01;
+        const double product = 0.5 *
+                                   (c.head(rows_).dot(b.head(rows_).cwiseMax(0.0)) -
+                                    c.segment(size, rows_).dot(b.head(rows_).cwiseMin(0.0))) /
+                                   static_cast<double>(rows_) +
+                               0.01;
         for (Index k = 0; k < size; ++k) {
             const double margin = 2 * product / (c[k] + c[size + k]);
             at.q[k] = std::max(b[k], 0.0) + margin;
@@ -102,7 +104,9 @@ public:
     [[nodiscard]] Vector times_c_transposed(const Vector& q) const override {
         return q.head(b.size()) - q.tail(b.size());
     }
-    [[nodiscard]] Vector times_m(const Vector& u) const override { return curvature_.cwiseProduct(u); }
+    [[nodiscard]] Vector times_m(const Vector& u) const override {
+        return curvature_.cwiseProduct(u);
+    }
     [[nodiscard]] Vector times_p(const Vector& x) const override { return ridge_.cwiseProduct(x); }
 
     // v is eliminated:  dv = (rᵥ + dx)/Tₚ,  which leaves  E = l2 + 1/Tₚ.

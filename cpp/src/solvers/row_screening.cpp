@@ -18,6 +18,12 @@ Index sample_size(const Subproblem& problem) {
     return static_cast<Index>(0.7 * std::pow(size, 2.0 / 3.0)) + 1;
 }
 
+/// How many rows to keep at first: the better the start, the fewer are in doubt.
+Index first_band(const Subproblem& problem, Start start) {
+    if (start == Start::optimal) return 500 + 4 * problem.cols();
+    return start == Start::near ? sample_size(problem) / 2 : sample_size(problem);
+}
+
 Outcome solve_from(const Subproblem& problem, const Values& beta, Solution& solution,
                    Budget& budget) {
     solution = {beta, Values(problem.rows()), {}, {}};
@@ -30,7 +36,8 @@ Outcome solve_from(const Subproblem& problem, const Values& beta, Solution& solu
 }
 
 /// Evenly spread rows, each at a pseudo-random place in its stretch, so that no period aliases.
-std::vector<Index> spread_rows(Index rows, Index count) {
+std::vector<Index> spread_rows(Index rows, Index wanted) {
+    const Index count = std::min(rows, wanted);
     std::vector<Index> chosen(count);
     std::uint64_t random = 1;
     for (Index k = 0; k < count; ++k) {
@@ -47,10 +54,10 @@ Values fit_subsample(const Subproblem& problem, const Values& beta, Budget& budg
     const double share = static_cast<double>(count) / static_cast<double>(problem.rows());
     for (double& l1 : sample.problem.l1) l1 *= share;
     Solution fit;
-    if (is_tall(sample.problem)) {
+    if (is_tall(sample.problem, Start::none)) {
         fit.beta = beta;
         fit.u.resize(count);
-        solve_tall(sample.problem, fit, false, budget);
+        solve_tall(sample.problem, fit, Start::none, budget);
     } else {
         solve_from(sample.problem, beta, fit, budget);
     }
@@ -106,7 +113,8 @@ void merge_tiles(const Subproblem& problem, const std::vector<std::int8_t>& side
                 weights[i] = problem.w[top + i] * static_cast<double>(sides[top + i] == side);
                 total += weights[i];
             }
-            for (Index j = 0; j < cols; ++j) out[j] = dot(problem.columns[j] + top, weights.data(), height);
+            for (Index j = 0; j < cols; ++j)
+                out[j] = dot(problem.columns[j] + top, weights.data(), height);
             out[cols] = dot(problem.y.data() + top, weights.data(), height);
             out[cols + 1] = total;
         }
@@ -129,7 +137,8 @@ RowSubset merge_rows(const Subproblem& problem, const std::vector<std::int8_t>& 
     for (Index group = 0; group < 2; ++group) {
         Values total(cols + 2);
         for (Index tile = 0; tile < tiles; ++tile) {
-            for (Index j = 0; j < cols + 2; ++j) total[j] += sums[tile * width + group * (cols + 2) + j];
+            for (Index j = 0; j < cols + 2; ++j)
+                total[j] += sums[tile * width + group * (cols + 2) + j];
         }
         const Index row = length(kept) + group;
         const double weight = total[cols + 1] > 0 ? total[cols + 1] : 1.0;
@@ -148,7 +157,8 @@ Values polished(const Subproblem& problem, const Values& beta, Budget& budget) {
     Solution fit{beta, Values(problem.rows()), {}, Values(problem.cols())};
     update_residual(problem, fit);
     Values sizes;
-    for (const Index i : spread_rows(problem.rows(), 1000)) sizes.push_back(std::abs(fit.residual[i]));
+    for (const Index i : spread_rows(problem.rows(), 1000))
+        sizes.push_back(std::abs(fit.residual[i]));
     const auto width = sizes.begin() + length(sizes) / kInlierShare;
     std::nth_element(sizes.begin(), width, sizes.end());
     if (*width < 1e-7) return beta;  // ties, which smoothing does not part
@@ -164,26 +174,28 @@ Values polished(const Subproblem& problem, const Values& beta, Budget& budget) {
 }
 
 /// Solves a merged problem, which may be tall in its turn.
-Outcome solve_merged(const Subproblem& problem, const Values& beta, Solution& solution, Budget& budget) {
+Outcome solve_merged(const Subproblem& problem, const Values& beta, Solution& solution,
+                     Budget& budget) {
     const Values start = polished(problem, beta, budget);
-    if (!is_tall(problem)) return solve_from(problem, start, solution, budget);
+    if (!is_tall(problem, Start::near)) return solve_from(problem, start, solution, budget);
     solution = {start, Values(problem.rows()), {}, {}};
-    return solve_tall(problem, solution, true, budget);
+    return solve_tall(problem, solution, Start::near, budget);
 }
 
 }  // namespace
 
-bool is_tall(const Subproblem& problem) {
-    return problem.rows() >= 4000 && 4 * sample_size(problem) <= problem.rows();
+bool is_tall(const Subproblem& problem, Start start) {
+    const Index rows = start == Start::optimal ? first_band(problem, start) : sample_size(problem);
+    return problem.rows() >= kTallRows && 4 * rows <= problem.rows();
 }
 
-Outcome solve_tall(const Subproblem& problem, Solution& solution, bool warm, Budget& budget) {
+Outcome solve_tall(const Subproblem& problem, Solution& solution, Start start, Budget& budget) {
     const Index rows = problem.rows();
-    if (!warm) solution.beta = fit_subsample(problem, solution.beta, budget);
+    if (start == Start::none) solution.beta = fit_subsample(problem, solution.beta, budget);
     update_residual(problem, solution);
     const Values norms = row_norms(problem);
     std::vector<std::int8_t> sides(rows, 1);
-    Index count = warm ? sample_size(problem) / 2 : sample_size(problem);
+    Index count = first_band(problem, start);
     keep_nearest(solution.residual, norms, count, sides);
     for (int round = 0; round < 12; ++round) {
         std::vector<Index> kept;
@@ -193,7 +205,8 @@ Outcome solve_tall(const Subproblem& problem, Solution& solution, bool warm, Bud
         if (2 * length(kept) > rows) break;
         const RowSubset merged = merge_rows(problem, sides, kept);
         Solution small;
-        const Outcome outcome = solve_merged(merged.problem, solution.beta, small, budget);
+        const auto solve_small = start == Start::optimal ? solve_from : solve_merged;
+        const Outcome outcome = solve_small(merged.problem, solution.beta, small, budget);
         if (outcome != Outcome::solved) break;
         Solution trial{small.beta, {}, {}, {}};
         update_residual(problem, trial);
@@ -211,7 +224,8 @@ Outcome solve_tall(const Subproblem& problem, Solution& solution, bool warm, Bud
         if (wrong > 0) {
             // The next fit is near this one, so a narrower band around it serves.
             std::vector<std::int8_t> next(rows, 1);
-            for (Index i = 0; i < rows; ++i) next[i] = is_wrong(i) || (round > 1 && sides[i] == 0) ? 0 : 1;
+            for (Index i = 0; i < rows; ++i)
+                next[i] = is_wrong(i) || (round > 1 && sides[i] == 0) ? 0 : 1;
             keep_nearest(trial.residual, norms, count / 2 + 2 * wrong, next);
             sides = std::move(next);
         }

@@ -6,10 +6,16 @@
 
 namespace fractile::detail {
 
-/// Whether a problem has so many rows for its columns that screening them pays.
-bool is_tall(const Subproblem& problem);
+/// What the solution's β is: of no use, so that a subsample is fitted first; the solution of a
+/// similar problem; or optimal but for rounding.
+enum class Start : std::uint8_t { none, near, optimal };
 
-/// With `warm`, the solution's β is the rough fit; otherwise a fit to a subsample is.
-Outcome solve_tall(const Subproblem& problem, Solution& solution, bool warm, Budget& budget);
+/// With fewer rows than this, a pivot on all of them is cheap enough.
+constexpr Index kTallRows = 4000;
+
+/// Whether a problem has so many rows for its columns that screening them pays.
+bool is_tall(const Subproblem& problem, Start start);
+
+Outcome solve_tall(const Subproblem& problem, Solution& solution, Start start, Budget& budget);
 
 }  // namespace fractile::detail

@@ -94,7 +94,8 @@ Outcome Simplex::solve(const Subproblem& problem, Solution& solution, Budget& bu
         choose_columns(problem, solution);
         const Outcome outcome = descend(problem, budget, patience);
         const double dual_error = read_dual(problem, solution);
-        if (outcome == Outcome::solved && dual_error <= kDrift && misses_a_column(problem, solution)) {
+        if (outcome == Outcome::solved && dual_error <= kDrift &&
+            misses_a_column(problem, solution)) {
             continue;
         }
         const double error = std::max(dual_error, read_primal(problem, solution));
@@ -105,7 +106,8 @@ Outcome Simplex::solve(const Subproblem& problem, Solution& solution, Budget& bu
             continue;
         }
         // If removing the perturbation keeps changing sides, the changes are rounding errors.
-        zero_ = tolerance::kZero * solution.magnitude() * std::pow(4.0, std::max(0, corrections - 3));
+        zero_ =
+            tolerance::kZero * solution.magnitude() * std::pow(4.0, std::max(0, corrections - 3));
         if (!correct_sides(problem)) return error <= kDrift ? Outcome::solved : Outcome::stalled;
         ++corrections;
         perturbation_ = std::max(perturbation_ / 100, 16 * zero_);
@@ -264,7 +266,8 @@ double Simplex::read_dual(const Subproblem& problem, Solution& solution) const {
         if (largest <= tolerance::kPrice / 20 || round == 2) return largest;
         for (Index c = 0; c < tableau_.cols(); ++c) {
             const double* column = tableau_.column(c);
-            for (Index k = 0; k < length(errors); ++k) g[c] += column[coefficient_rows[k]] * errors[k];
+            for (Index k = 0; k < length(errors); ++k)
+                g[c] += column[coefficient_rows[k]] * errors[k];
         }
     }
 }
@@ -282,7 +285,8 @@ double Simplex::read_primal(const Subproblem& problem, Solution& solution) {
         update_residual(problem, solution);
         largest = 0;
         for (const Index i : tableau_.nonbasic) {
-            if (tableau_.is_residual(i)) largest = std::max(largest, std::abs(solution.residual[i]));
+            if (tableau_.is_residual(i))
+                largest = std::max(largest, std::abs(solution.residual[i]));
         }
         largest /= solution.magnitude();
         if (largest <= tolerance::kRounding / 40 || round == 2) break;
@@ -293,7 +297,8 @@ double Simplex::read_primal(const Subproblem& problem, Solution& solution) {
         tableau_.add_fitted_part(solution.residual.data(), value_.data());
     }
     for (Index i = 0; i < rows; ++i) {
-        if (tableau_.is_residual(tableau_.basic[i])) value_[i] = solution.residual[tableau_.basic[i]];
+        if (tableau_.is_residual(tableau_.basic[i]))
+            value_[i] = solution.residual[tableau_.basic[i]];
     }
     return std::isfinite(solution.magnitude()) ? largest : solution.magnitude();
 }

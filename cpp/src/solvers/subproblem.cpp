@@ -55,7 +55,8 @@ void correlate_columns(const std::vector<const double*>& columns, const Values& 
                        double* out) {
     const Index rows = length(g), count = length(columns) - first;
     parallel_shares(count, 4, work_of(rows, count), [&](Index from, Index to) {
-        kernels().dots(columns.data() + first + from, to - from, rows, g.data(), out + first + from);
+        kernels().dots(columns.data() + first + from, to - from, rows, g.data(),
+                       out + first + from);
     });
 }
 

@@ -49,7 +49,9 @@ struct Solution {
 
     /// 1 + ‖β‖₁, which bounds the terms of a typical residual.
     [[nodiscard]] double magnitude() const;
-    [[nodiscard]] Index nonzeros() const { return length(beta) - std::count(beta.begin(), beta.end(), 0.0); }
+    [[nodiscard]] Index nonzeros() const {
+        return length(beta) - std::count(beta.begin(), beta.end(), 0.0);
+    }
 };
 
 enum class Outcome : std::uint8_t { solved, stalled, out_of_iterations };

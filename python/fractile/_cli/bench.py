@@ -12,7 +12,13 @@ def register(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
     parser = add_parser("bench", help="time the kernels on this machine")
     add = parser.add_argument
     add("kernels", nargs="*", metavar="KERNEL", help=f"any of {', '.join(_NAMES)}; default: all")
-    add("--megabytes", type=float, default=500, metavar="MB", help="of doubles to scan (default: 500)")
+    add(
+        "--megabytes",
+        type=float,
+        default=500,
+        metavar="MB",
+        help="of doubles to scan (default: 500)",
+    )
     add("--json", action="store_true", help="print the timings as JSON")
     parser.set_defaults(run=run)
 
@@ -29,7 +35,9 @@ def run(arguments: argparse.Namespace) -> int:
         raise ValueError(f"there is no kernel {unknown[0]!r}; choose from {', '.join(KERNELS)}")
     if not 0 < arguments.megabytes < 1e7:
         raise ValueError("--megabytes must be a positive size")
-    timings = (t for name in arguments.kernels or KERNELS for t in KERNELS[name](arguments.megabytes))
+    timings = (
+        t for name in arguments.kernels or KERNELS for t in KERNELS[name](arguments.megabytes)
+    )
     if arguments.json:
         rows = [timing._asdict() for timing in timings]
         print(json.dumps({"threads": _core.default_threads(), "timings": rows}, indent=1))
@@ -39,7 +47,13 @@ def run(arguments: argparse.Namespace) -> int:
     for t in timings:
         rate = "" if t.rate is None else f"{t.rate:.1f} {t.unit}"
         share = "" if t.of_bandwidth is None else f"{t.of_bandwidth:.0%}"
-        theirs = [_milliseconds(t.numpy_seconds), f"{t.numpy_seconds / t.seconds:.2f}"] if t.numpy_seconds else ["", ""]
-        line = _LINE.format(t.kernel, t.case, t.instruction_set, _milliseconds(t.seconds), rate, share, *theirs)
+        theirs = (
+            [_milliseconds(t.numpy_seconds), f"{t.numpy_seconds / t.seconds:.2f}"]
+            if t.numpy_seconds
+            else ["", ""]
+        )
+        line = _LINE.format(
+            t.kernel, t.case, t.instruction_set, _milliseconds(t.seconds), rate, share, *theirs
+        )
         print(line.rstrip(), flush=True)
     return 0

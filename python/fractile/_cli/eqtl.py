@@ -48,15 +48,23 @@ def _summary(results: Any, out: str) -> str:
     if samples.get("without_covariates"):
         lines[0] += f"; {samples['without_covariates']} left out for missing covariates"
     if variants["without_position"]:
-        lines[1] += f", of which {variants['without_position']} have no position, and are in no cis window"
+        lines[1] += (
+            f", of which {variants['without_position']} have no position, and are in no cis window"
+        )
     if genes["resumed"]:
         lines[2] += f", {genes['resumed']} taken from the earlier run"
     if incomplete := int((results.genes["missing"] > 0).sum()):
         lines[2] += f"; {incomplete} miss some samples' values (see genes.tsv)"
     best = results.top.sort_values("p_value", kind="stable").drop_duplicates("gene").head(_SHOWN)
-    rows = [[r.gene, f"{r.quantile:g}", r.variant, f"{r.p_value:.1e}", f"{r.p_corrected:.2g}"] for r in best.itertuples()]
+    rows = [
+        [r.gene, f"{r.quantile:g}", r.variant, f"{r.p_value:.1e}", f"{r.p_corrected:.2g}"]
+        for r in best.itertuples()
+    ]
     if rows:
-        lines += ["", table([["gene", "quantile", "top variant", "p", "corrected"], *rows], "<><>>")]
+        lines += [
+            "",
+            table([["gene", "quantile", "top variant", "p", "corrected"], *rows], "<><>>"),
+        ]
     return "\n".join([*lines, "", f"{len(results.effects)} effects are in {out}/effects.tsv"])
 
 

@@ -10,11 +10,38 @@ def add_model_options(
     group = parser.add_argument_group("model options")
     add = group.add_argument
     shown = " ".join(map(str, quantiles))
-    add("--quantile", nargs="+", type=float, default=quantiles, metavar="Q", help=f"default: {shown}")
-    add("--method", choices=("omp", "lasso"), help=f"default: {method}, unless an option implies one")
-    add("--kappa", type=float, default=0.0, metavar="K", help="Huber width, in the units of the response (default: 0, the check loss)")
-    add("--alpha", type=float, metavar="A", help="the lasso's penalty; 0 keeps every column (default: what noise rarely passes)")
-    add("--nonzeros", type=int, metavar="K", help="columns for OMP to choose (default: until the best is like noise)")
+    add(
+        "--quantile",
+        nargs="+",
+        type=float,
+        default=quantiles,
+        metavar="Q",
+        help=f"default: {shown}",
+    )
+    add(
+        "--method",
+        choices=("omp", "lasso"),
+        help=f"default: {method}, unless an option implies one",
+    )
+    add(
+        "--kappa",
+        type=float,
+        default=0.0,
+        metavar="K",
+        help="Huber width, in the units of the response (default: 0, the check loss)",
+    )
+    add(
+        "--alpha",
+        type=float,
+        metavar="A",
+        help="the lasso's penalty; 0 keeps every column (default: what noise rarely passes)",
+    )
+    add(
+        "--nonzeros",
+        type=int,
+        metavar="K",
+        help="columns for OMP to choose (default: until the best is like noise)",
+    )
     add("--no-swaps", action="store_true", help="keep OMP's greedy choice")
     add("--threads", type=int, metavar="N", help="default: all cores")
     parser.set_defaults(default_method=method)

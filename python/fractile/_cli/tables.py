@@ -40,7 +40,9 @@ def register(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL.json")
     add("table", metavar="TABLE", help="columns are matched by name")
-    add("--out", metavar="FILE", help=".csv, .tsv (either with .gz) or .parquet; default: print CSV")
+    add(
+        "--out", metavar="FILE", help=".csv, .tsv (either with .gz) or .parquet; default: print CSV"
+    )
     add("--noncrossing", action="store_true", help="sort each row's quantiles")
     add("--json", action="store_true", help="print the predictions as JSON")
     parser.set_defaults(run=predict)
@@ -65,11 +67,16 @@ def _estimator(arguments: argparse.Namespace, method: str) -> Any:
         from sklearn.model_selection import KFold
 
         if arguments.alpha is not None or arguments.nonzeros is not None:
-            raise ValueError("--cv chooses the penalty or the size; leave out --alpha and --nonzeros")
+            raise ValueError(
+                "--cv chooses the penalty or the size; leave out --alpha and --nonzeros"
+            )
         if arguments.cv < 2:
             raise ValueError("--cv needs at least 2 folds")
         # Tables are often sorted, so rows are shuffled, the same way each time.
-        options |= {"cv": KFold(arguments.cv, shuffle=True, random_state=0), "kappas": [arguments.kappa]}
+        options |= {
+            "cv": KFold(arguments.cv, shuffle=True, random_state=0),
+            "kappas": [arguments.kappa],
+        }
         return (fractile.QuantileOMPCV if method == "omp" else fractile.QuantileLassoCV)(**options)
     if arguments.alpha is not None:
         options["alpha"] = arguments.alpha
@@ -144,7 +151,9 @@ def fit(arguments: argparse.Namespace) -> int:
     X, y = encode(table, terms, complete), y[complete]
 
     estimator = _estimator(arguments, method).fit(X, y)
-    document = _table_model.to_document(target, terms, estimator, method, len(y), table.rows - len(y))
+    document = _table_model.to_document(
+        target, terms, estimator, method, len(y), table.rows - len(y)
+    )
     if arguments.out:
         _table_model.save(document, arguments.out)
     if arguments.plot:
@@ -183,7 +192,9 @@ def predict(arguments: argparse.Namespace) -> int:
         write_bytes(arguments.out, _file_bytes(frame, arguments.out))
     if arguments.json:
         rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-        print(json.dumps({"quantiles": model.quantiles, "rows_dropped": missing, "predictions": rows}))
+        print(
+            json.dumps({"quantiles": model.quantiles, "rows_dropped": missing, "predictions": rows})
+        )
     elif not arguments.out:
         print(_file_bytes(frame, "").decode(), end="")
     return 0

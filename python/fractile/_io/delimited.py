@@ -50,7 +50,9 @@ def _rows(lines: Iterable[str], separator: str, *, strict: bool) -> Iterator[Row
             start = reader.line_num + 1
     except csv.Error as error:
         if strict:
-            raise ValueError(f"line {start} cannot be read; is a quote left open? ({error})") from None
+            raise ValueError(
+                f"line {start} cannot be read; is a quote left open? ({error})"
+            ) from None
 
 
 def _width(rows: list[Row]) -> tuple[int, int]:
@@ -106,7 +108,9 @@ def _aligned(header: list[str], body: list[Row]) -> list[str]:
     while len(header) > 1 and not header[-1]:
         header.pop()
     width, _ = _width(body[:_SAMPLE_ROWS])
-    if width > len(header) and any(cells[len(header)] for _, cells in body if len(cells) > len(header)):
+    if width > len(header) and any(
+        cells[len(header)] for _, cells in body if len(cells) > len(header)
+    ):
         regular = all(len(cells) > len(header) for _, cells in body)
         names = {cells[0] for _, cells in body}
         if regular and len(names) == len(body) and header[0]:

@@ -44,7 +44,9 @@ def whole_file(path: FilePath) -> Iterator[BinaryIO]:
         partial.unlink(missing_ok=True)
 
 
-def table_bytes(frame: "pd.DataFrame", separator: str = "\t", *, header: bool = True, digits: int | None = None) -> bytes:
+def table_bytes(
+    frame: "pd.DataFrame", separator: str = "\t", *, header: bool = True, digits: int | None = None
+) -> bytes:
     """Return a table as text. Names that a spreadsheet would run get an apostrophe first."""
     import pandas as pd
 
@@ -53,7 +55,14 @@ def table_bytes(frame: "pd.DataFrame", separator: str = "\t", *, header: bool = 
         if not pd.api.types.is_numeric_dtype(safe[name]):
             safe[name] = safe[name].astype("string").str.replace(_FORMULA, "'", regex=True)
     safe.columns = pd.Index([_FORMULA.sub("'", str(name)) for name in safe])
-    text = safe.to_csv(sep=separator, index=False, header=header, na_rep="NA", lineterminator="\n", float_format=None if digits is None else f"%.{digits}g")
+    text = safe.to_csv(
+        sep=separator,
+        index=False,
+        header=header,
+        na_rep="NA",
+        lineterminator="\n",
+        float_format=None if digits is None else f"%.{digits}g",
+    )
     return text.encode()
 
 

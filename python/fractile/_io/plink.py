@@ -19,7 +19,9 @@ def pack(genotypes: NDArray[np.int8]) -> bytes:
     """Return the body of a .bed for variants by samples: copies of A1, or −1 for missing."""
     codes = np.array([3, 2, 0, 1], dtype=np.uint8)[genotypes]
     codes = np.pad(codes, ((0, 0), (0, -codes.shape[1] % 4)))
-    return (codes[:, ::4] | codes[:, 1::4] << 2 | codes[:, 2::4] << 4 | codes[:, 3::4] << 6).tobytes()
+    return (
+        codes[:, ::4] | codes[:, 1::4] << 2 | codes[:, 2::4] << 4 | codes[:, 3::4] << 6
+    ).tobytes()
 
 
 def read_samples(bed: Path) -> list[str]:
@@ -29,7 +31,9 @@ def read_samples(bed: Path) -> list[str]:
         for number, line in enumerate(lines, 1):
             fields = line.split()
             if len(fields) == 1:
-                raise ValueError(f"{path}, line {number}: expected a family ID and an individual ID")
+                raise ValueError(
+                    f"{path}, line {number}: expected a family ID and an individual ID"
+                )
             samples += fields[1:2]
     return samples
 

@@ -114,7 +114,12 @@ def from_grid(grid: Grid) -> Table:
     first_cells = grid.cells[:, 0].tolist()
     if key(first_cells[-1]) in _SUMMARY_ROWS and first_cells.count(first_cells[-1]) == 1:
         raise ValueError(f"{grid.path}, line {grid.lines[-1]}: remove this row of totals")
-    if skip and grid.separator == "," and len(grid.header) == 2 and all(map(str.isdigit, grid.cells.flat)):
+    if (
+        skip
+        and grid.separator == ","
+        and len(grid.header) == 2
+        and all(map(str.isdigit, grid.cells.flat))
+    ):
         raise ValueError(
             f"{grid.path}: {','.join(grid.cells[0])} could be one number with a decimal comma, "
             "or a row name and a number; name both columns, or use decimal points"

@@ -70,7 +70,9 @@ def choose_terms(
     if not complete.any():
         raise ValueError(f"{table.source}: every row has a missing value")
     rows = np.flatnonzero(complete)
-    levels = {n: _levels(table, n, [cells[i] for i in rows], hints[1]) for n, cells in texts.items()}
+    levels = {
+        n: _levels(table, n, [cells[i] for i in rows], hints[1]) for n, cells in texts.items()
+    }
     return [Term(name, levels.get(name)) for name in names], complete
 
 

@@ -79,11 +79,16 @@ def make_eqtl(
 
     folder.mkdir(parents=True, exist_ok=True)
     names = {gene: [f"snp{j}" for j in causes.get(gene, [])] for gene in homes}
-    files = EqtlFiles(folder / "genotypes.bed", folder / "expression.bed", folder / "covariates.tsv", names)
+    files = EqtlFiles(
+        folder / "genotypes.bed", folder / "expression.bed", folder / "covariates.tsv", names
+    )
     ids = [f"S{i:04}" for i in range(n)]
     write_bytes(files.genotypes, plink.MAGIC + plink.pack(G))
     _write_table(folder / "genotypes.fam", [[name, name, 0, 0, 0, -9] for name in ids])
-    _write_table(folder / "genotypes.bim", [[1, f"snp{j}", 0, (j + 1) * _SPACING, "A", "G"] for j in range(p)])
+    _write_table(
+        folder / "genotypes.bim",
+        [[1, f"snp{j}", 0, (j + 1) * _SPACING, "A", "G"] for j in range(p)],
+    )
     rows: list[list[object]] = [["#chr", "start", "end", "gene", *ids]]
     for gene, home in homes.items():
         values = (expression[gene] + 0.02 * age + 0.5 * batch).round(4)

@@ -133,7 +133,9 @@ def map_genes(
     def prepare() -> tuple[list[_files.FilePart], list[bool]]:
         studies.append(study := read_study(genotypes, phenotypes, covariates, genes))
         if cis is not None and not study.phenotypes.places:
-            raise ValueError("a cis window needs the genes' positions: give the phenotypes as a BED")
+            raise ValueError(
+                "a cis window needs the genes' positions: give the phenotypes as a BED"
+            )
         if comm is not None and not study.parts:
             raise ValueError("MPI shares PLINK .bed files, not VCF")
         return study.parts, study.used.tolist()

@@ -23,7 +23,11 @@ _NAMED = 3
 def _file_name(gene: str) -> str:
     """Return a name that stays in its folder, and is another gene's in no likely case."""
     safe = re.sub(r"[^A-Za-z0-9_.-]|^\.", "_", gene)[:80]
-    return safe + ("" if safe == gene else "-" + hashlib.sha256(gene.encode()).hexdigest()[:8]) + ".png"
+    return (
+        safe
+        + ("" if safe == gene else "-" + hashlib.sha256(gene.encode()).hexdigest()[:8])
+        + ".png"
+    )
 
 
 class _Genome:
@@ -44,8 +48,12 @@ class _Genome:
 
     def draw(self, ax: Axes) -> None:
         if self.place and self._home in self._offsets:
-            ax.axvline(self.x(str(self._home), self.place[1]), color="C3", ls="--", lw=1, label="the gene")
-        spans = [(self.x(key, first), self.x(key, last)) for key, (first, last) in self._extents.items()]
+            ax.axvline(
+                self.x(str(self._home), self.place[1]), color="C3", ls="--", lw=1, label="the gene"
+            )
+        spans = [
+            (self.x(key, first), self.x(key, last)) for key, (first, last) in self._extents.items()
+        ]
         if not spans:
             return
         margin = 0.03 * (spans[-1][1] - spans[0][0]) + 1e-6
@@ -61,7 +69,9 @@ class _Genome:
 def _panel(ax: Axes, genome: _Genome, chosen: pd.DataFrame, quantile: float) -> None:
     genome.draw(ax)
     placed = chosen.dropna(subset="pos")
-    x = [genome.x(chromosome_key(c), p) for c, p in zip(placed["chrom"], placed["pos"], strict=True)]
+    x = [
+        genome.x(chromosome_key(c), p) for c, p in zip(placed["chrom"], placed["pos"], strict=True)
+    ]
     ax.axhline(0, color="black", linewidth=0.6)
     ax.vlines(x, 0, placed["beta"], linewidth=1)
     ax.plot(x, placed["beta"], "o", markersize=5)
@@ -102,7 +112,10 @@ def draw_genes(mapper: Mapper, batch: Batch, folder: Path) -> None:
         genome, own = _Genome(mapper, gene), [row for row in batch.effects if row["gene"] == gene]
         reach = 1.15 * max((abs(row["beta"]) for row in own), default=1.0)
         for k, tau in enumerate(quantiles):
-            ax, rows = figure.add_subplot(height, width, k + 1), [r for r in own if r["quantile"] == tau]
+            ax, rows = (
+                figure.add_subplot(height, width, k + 1),
+                [r for r in own if r["quantile"] == tau],
+            )
             variants = mapper.variants.frame.iloc[[row["column"] for row in rows]]
             _panel(ax, genome, variants.assign(beta=[row["beta"] for row in rows]), tau)
             ax.set_ylim(-reach, reach)

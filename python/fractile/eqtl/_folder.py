@@ -24,7 +24,9 @@ class Folder:
         if (path / "run.json").exists():
             self._require_same_run(record)
         elif others := [name for name in (*_RESULTS, "checkpoints") if (path / name).exists()]:
-            raise ValueError(f"{path} already has {others[0]}, from something else; name another folder")
+            raise ValueError(
+                f"{path} already has {others[0]}, from something else; name another folder"
+            )
         path.mkdir(parents=True, exist_ok=True)
         self.write_record(record)
         self._checkpoints.mkdir(exist_ok=True)
@@ -34,12 +36,20 @@ class Folder:
     def _require_same_run(self, record: dict[str, Any]) -> None:
         try:
             old = json.loads((self.path / "run.json").read_bytes())
-            changed = [key for key, value in record["settings"].items() if old["settings"].get(key) != value]
+            changed = [
+                key
+                for key, value in record["settings"].items()
+                if old["settings"].get(key) != value
+            ]
         except (ValueError, KeyError, TypeError, AttributeError):
-            raise ValueError(f"{self.path / 'run.json'} is not the record of a run; name another folder") from None
+            raise ValueError(
+                f"{self.path / 'run.json'} is not the record of a run; name another folder"
+            ) from None
         if any(old.get(key) != record[key] for key in _IDENTITY):
             what = f"settings ({', '.join(changed)})" if changed else "data or genes"
-            raise ValueError(f"{self.path} holds a run with other {what}; name another folder, or remove this one")
+            raise ValueError(
+                f"{self.path} holds a run with other {what}; name another folder, or remove this one"
+            )
 
     def write_record(self, record: dict[str, Any]) -> None:
         write_bytes(self.path / "run.json", (json.dumps(record, indent=1) + "\n").encode())

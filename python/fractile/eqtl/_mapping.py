@@ -76,7 +76,9 @@ def cauchy_combination(pvalues: Floats) -> Floats:
 
 
 class Mapper:
-    def __init__(self, X: _core.Matrix, study: Study, variants: Variants, plan: Plan, threads: int) -> None:
+    def __init__(
+        self, X: _core.Matrix, study: Study, variants: Variants, plan: Plan, threads: int
+    ) -> None:
         self.X, self.study, self.variants, self.plan = X, study, variants, plan
         self._settings = _engine.Settings(threads=threads or X.threads, covariates=study.covariates)
         self._common: Survey | None = None
@@ -109,7 +111,9 @@ class Mapper:
         for name, survey, eligible, span, duals in self._tested:
             columns = span.start + np.flatnonzero(eligible[span])
             each = chdtrc(1, survey.statistics(duals, quantiles, columns))
-            frame = self.variants.frame.iloc[columns][["variant", "chrom", "pos"]].reset_index(drop=True)
+            frame = self.variants.frame.iloc[columns][["variant", "chrom", "pos"]].reset_index(
+                drop=True
+            )
             frame.insert(0, "gene", name)
             named = {f"p_{tau}": p for tau, p in zip(self.plan.quantiles, each, strict=True)}
             yield frame.assign(**named, p_combined=cauchy_combination(each))
@@ -132,7 +136,11 @@ class Mapper:
         if window is not None and not len(window):
             placed = name in self.study.phenotypes.places
             raise ValueError("no variant lies in its window" if placed else "it has no position")
-        span = slice(0, self.X.shape[1]) if window is None else slice(int(window[0]), int(window[-1]) + 1)
+        span = (
+            slice(0, self.X.shape[1])
+            if window is None
+            else slice(int(window[0]), int(window[-1]) + 1)
+        )
         return Gene(name, np.where(present, y, 0.0), present.astype(np.float64), window, span)
 
     def _survey(self, group: list[Gene]) -> Survey:
@@ -145,12 +153,16 @@ class Mapper:
             windows = map(self._window, self.study.genes if complete else [g.name for g in group])
             ends = [int(w[k]) for w in windows if w is not None and len(w) for k in (0, -1)]
             first, last = min(ends), max(ends) + 1
-        survey = Survey(self.X, group[0].present, self.study.covariates, first, last, self._settings.threads)
+        survey = Survey(
+            self.X, group[0].present, self.study.covariates, first, last, self._settings.threads
+        )
         if complete:
             self._common = survey
         return survey
 
-    def _by_eligibility(self, group: list[Gene], survey: Survey) -> Iterator[tuple[list[Gene], Mask]]:
+    def _by_eligibility(
+        self, group: list[Gene], survey: Survey
+    ) -> Iterator[tuple[list[Gene], Mask]]:
         """Yield genes with the variants that they may use. A window with holes goes alone."""
         eligible = (survey.norms > 0) & (survey.maf >= self.plan.maf * (1 - 1e-12))
         if self.plan.cis is not None:
@@ -165,17 +177,23 @@ class Mapper:
         if whole:
             yield whole, eligible
 
-    def _map_or_split(self, genes: list[Gene], survey: Survey, eligible: Mask, batch: Batch) -> None:
+    def _map_or_split(
+        self, genes: list[Gene], survey: Survey, eligible: Mask, batch: Batch
+    ) -> None:
         try:
             self._map_together(genes, survey, eligible, batch)
         except ValueError as error:
             if len(genes) == 1:
-                batch.genes.append({"gene": genes[0].name, "status": "failed", "message": str(error)})
+                batch.genes.append(
+                    {"gene": genes[0].name, "status": "failed", "message": str(error)}
+                )
                 return
             for gene in genes:
                 self._map_or_split([gene], survey, eligible, batch)
 
-    def _fit(self, jobs: list[_engine.Job], eligible: Mask) -> list[tuple[_engine.Fits, Indices | None]]:
+    def _fit(
+        self, jobs: list[_engine.Job], eligible: Mask
+    ) -> list[tuple[_engine.Fits, Indices | None]]:
         plan = self.plan
         factor = None if eligible.all() else np.where(eligible, 1.0, np.inf)
         settings = self._settings._replace(factor=factor, duals=False)
@@ -187,15 +205,22 @@ class Mapper:
         jobs = [job._replace(kappa=plan.kappa, size=size) for job in jobs]
         return list(_engine.omp(self.X, jobs, settings, None, plan.swaps, warn_of_rank=False))
 
-    def _map_together(self, genes: list[Gene], survey: Survey, eligible: Mask, batch: Batch) -> None:
+    def _map_together(
+        self, genes: list[Gene], survey: Survey, eligible: Mask, batch: Batch
+    ) -> None:
         count = len(self.plan.quantiles)
         jobs = [
-            _engine.Job(g.y, tau, 0.0, survey.weights, first_column=g.span.start, last_column=g.span.stop)
+            _engine.Job(
+                g.y, tau, 0.0, survey.weights, first_column=g.span.start, last_column=g.span.stop
+            )
             for g in genes
             for tau in self.plan.quantiles
         ]
         testing = self._settings._replace(factor=np.where(eligible, survey.norms, np.inf))
-        tests = [Test(_engine.Fits(*fields), *rest) for fields, *rest in _engine.run(_core.best_columns, self.X, jobs, testing)]
+        tests = [
+            Test(_engine.Fits(*fields), *rest)
+            for fields, *rest in _engine.run(_core.best_columns, self.X, jobs, testing)
+        ]
         models = self._fit(jobs, eligible)
         for k, gene in enumerate(genes):
             own = slice(k * count, (k + 1) * count)
@@ -203,19 +228,29 @@ class Mapper:
             batch.genes.append(row)
             if row["status"] == "failed":
                 continue
-            for tau, test, (fit, order) in zip(self.plan.quantiles, tests[own], models[own], strict=True):
+            for tau, test, (fit, order) in zip(
+                self.plan.quantiles, tests[own], models[own], strict=True
+            ):
                 found = [(batch.effects, *effect) for effect in _effects(fit, order, survey)]
                 if test.column >= 0:
-                    found.append((batch.top, test.column, test.figures() | {"variants": row["variants"]}))
+                    found.append(
+                        (batch.top, test.column, test.figures() | {"variants": row["variants"]})
+                    )
                 for rows, column, figures in found:
-                    twins = [j for j in survey.twins(column).tolist() if gene.span.start <= j < gene.span.stop and eligible[j]]
+                    twins = [
+                        j
+                        for j in survey.twins(column).tolist()
+                        if gene.span.start <= j < gene.span.stop and eligible[j]
+                    ]
                     about = {"column": column, "maf": float(survey.maf[column]), "twins": twins}
                     rows.append({"gene": gene.name, "quantile": tau} | about | figures)
             if self.plan.all_pvalues:
                 duals = np.vstack([test.null.duals for test in tests[own]])
                 self._tested.append((gene.name, survey, eligible, gene.span, duals))
 
-    def _gene_row(self, gene: Gene, eligible: Mask, tests: list[Test], fits: list[_engine.Fits]) -> dict[str, Any]:
+    def _gene_row(
+        self, gene: Gene, eligible: Mask, tests: list[Test], fits: list[_engine.Fits]
+    ) -> dict[str, Any]:
         tested, samples = int(np.count_nonzero(eligible[gene.span])), int(gene.present.sum())
         status, message = "ok", ""
         if not tested:
@@ -224,14 +259,22 @@ class Mapper:
             status, message = "failed", "the covariates explain it exactly"
         elif any(fit.statuses.any() for fit in [*fits, *(test.null for test in tests)]):
             status, message = "uncertified", "a fit missed its tolerance"
-        counts = {"samples": samples, "missing": self.study.counts["used"] - samples, "variants": tested}
+        counts = {
+            "samples": samples,
+            "missing": self.study.counts["used"] - samples,
+            "variants": tested,
+        }
         return {"gene": gene.name, "status": status, **counts, "message": message}
 
 
-def _effects(fit: _engine.Fits, order: Indices | None, survey: Survey) -> list[tuple[int, dict[str, Any]]]:
+def _effects(
+    fit: _engine.Fits, order: Indices | None, survey: Survey
+) -> list[tuple[int, dict[str, Any]]]:
     """Return the chosen variants in OMP's order, or by the size of their standardised effect."""
     betas = dict(zip(fit.columns.tolist(), fit.values.tolist(), strict=True))
     if order is None:
-        order = fit.columns[np.argsort(-np.abs(fit.values) * survey.lengths[fit.columns], kind="stable")]
+        order = fit.columns[
+            np.argsort(-np.abs(fit.values) * survey.lengths[fit.columns], kind="stable")
+        ]
     ranked = [column for column in order.tolist() if column in betas]
     return [(column, {"beta": betas[column], "rank": k + 1}) for k, column in enumerate(ranked)]

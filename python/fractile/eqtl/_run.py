@@ -43,9 +43,13 @@ class Results:
     record: dict[str, Any]
 
 
-def _variant_table(rows: list[dict[str, Any]], figures: list[str], variants: Variants) -> pd.DataFrame:
+def _variant_table(
+    rows: list[dict[str, Any]], figures: list[str], variants: Variants
+) -> pd.DataFrame:
     frame = pd.DataFrame(rows, columns=["gene", "quantile", "column", *figures, "maf", "twins"])
-    named = variants.frame.iloc[frame["column"].to_numpy(int)][_VARIANT_COLUMNS].reset_index(drop=True)
+    named = variants.frame.iloc[frame["column"].to_numpy(int)][_VARIANT_COLUMNS].reset_index(
+        drop=True
+    )
     names = iter(variants.frame["variant"].iloc[[j for row in rows for j in row["twins"]]].tolist())
     return pd.concat(
         [
@@ -65,7 +69,9 @@ def _tables(batches: list[Batch], variants: Variants) -> dict[str, pd.DataFrame]
     genes = pd.DataFrame(rows("genes"), columns=["gene", "status", *counts, "message"])
     return {
         "genes": genes.astype(dict.fromkeys(counts, "Int64")),
-        "top": _variant_table(rows("top"), ["statistic", "p_value", "p_corrected", "variants"], variants),
+        "top": _variant_table(
+            rows("top"), ["statistic", "p_value", "p_corrected", "variants"], variants
+        ),
         "effects": _variant_table(rows("effects"), ["beta", "rank"], variants),
     }
 
@@ -86,7 +92,9 @@ def _record(mapper: Mapper, inputs: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def run(mapper: Mapper, inputs: dict[str, Any], out: Path | None, plot: bool, progress: bool) -> Results:
+def run(
+    mapper: Mapper, inputs: dict[str, Any], out: Path | None, plot: bool, progress: bool
+) -> Results:
     record, genes, plan = _record(mapper, inputs), mapper.study.genes, mapper.plan
     folder = None if out is None else Folder(out, record)
     batches, pvalues, resumed = [], [], 0
@@ -111,8 +119,18 @@ def run(mapper: Mapper, inputs: dict[str, Any], out: Path | None, plot: bool, pr
 
     tables = _tables(batches, mapper.variants)
     failed = int((tables["genes"]["status"] == "failed").sum())
-    record |= {"finished": True, "genes": {"total": len(genes), "failed": failed, "resumed": resumed}}
-    heads = ["gene", "variant", "chrom", "pos", *(f"p_{tau}" for tau in plan.quantiles), "p_combined"]
+    record |= {
+        "finished": True,
+        "genes": {"total": len(genes), "failed": failed, "resumed": resumed},
+    }
+    heads = [
+        "gene",
+        "variant",
+        "chrom",
+        "pos",
+        *(f"p_{tau}" for tau in plan.quantiles),
+        "p_combined",
+    ]
     joined = None
     if folder:
         if plan.all_pvalues:

@@ -50,7 +50,9 @@ class Variants:
         if key is None:
             return np.empty(0, np.int64)
         columns, positions = self._by_chromosome[key]
-        return np.sort(columns[positions.searchsorted(first) : positions.searchsorted(last, "right")])
+        return np.sort(
+            columns[positions.searchsorted(first) : positions.searchsorted(last, "right")]
+        )
 
     def extents(self) -> dict[str, tuple[int, int]]:
         """Return the first and last position on each chromosome."""
@@ -127,8 +129,20 @@ def read_study(genotypes: Any, phenotypes: Any, covariates: Any, genes: Any) -> 
         given = read_traits(covariates, samples, "covariate")
         names, values = covariate_matrix(given, count)
         used &= ~np.isnan(values).any(axis=0)
-        counts |= {"covariates": len(given.rows), "without_covariates": counts["matched"] - int(used.sum())}
+        counts |= {
+            "covariates": len(given.rows),
+            "without_covariates": counts["matched"] - int(used.sum()),
+        }
         if not used.any():
             raise ValueError("no sample has genotypes, phenotypes and all covariates")
     counts["used"] = int(used.sum())
-    return Study(paths, traits, _chosen_genes(traits, genes), names, np.where(used, values, 0.0), used, counts, parts)
+    return Study(
+        paths,
+        traits,
+        _chosen_genes(traits, genes),
+        names,
+        np.where(used, values, 0.0),
+        used,
+        counts,
+        parts,
+    )

@@ -14,11 +14,17 @@ _SAME = 1e-9
 def _orthonormal(covariates: Floats, present: Floats) -> Floats:
     """Return a row for each direction that the centred covariates span on these samples."""
     origin = covariates[:, [np.argmax(present)]]
-    centred = (covariates - origin - ((covariates - origin) * present).sum(1, keepdims=True) / present.sum()) * present
+    centred = (
+        covariates
+        - origin
+        - ((covariates - origin) * present).sum(1, keepdims=True) / present.sum()
+    ) * present
     norms = np.linalg.norm(centred, axis=1)
     if not norms.any():
         return centred[:0]
-    _, sizes, directions = np.linalg.svd(centred[norms > 0] / norms[norms > 0, None], full_matrices=False)
+    _, sizes, directions = np.linalg.svd(
+        centred[norms > 0] / norms[norms > 0, None], full_matrices=False
+    )
     basis: Floats = directions[sizes > 1e-8] * present
     return basis
 
@@ -27,7 +33,13 @@ class Survey:
     """Columns [first, last) of X. Its arrays have a value for every column of X."""
 
     def __init__(
-        self, X: _core.Matrix, present: Floats, covariates: Floats, first: int, last: int, threads: int
+        self,
+        X: _core.Matrix,
+        present: Floats,
+        covariates: Floats,
+        first: int,
+        last: int,
+        threads: int,
     ) -> None:
         self._X, self._present, self._threads = X, present, threads
         self.weights = None if present.all() else present
@@ -39,7 +51,9 @@ class Survey:
         step = max(1024, 2**22 // len(vectors))
         for start in range(first, last, step):
             run = slice(start, min(last, start + step))
-            center, spread, products = _core.column_products(X, self.weights, start, run.stop, vectors, threads)
+            center, spread, products = _core.column_products(
+                X, self.weights, start, run.stop, vectors, threads
+            )
             self.lengths[run] = spread * np.sqrt(present.sum())
             products /= np.where(spread > 0, self.lengths[run], np.inf)
             left = (spread > 0) * (1 - np.einsum("ij,ij->j", products[1:], products[1:]))
@@ -52,7 +66,9 @@ class Survey:
 
     def twins(self, column: int) -> Indices:
         """Return the other variants with the same genotypes, or the same with alleles swapped."""
-        low, high = self._sorted.searchsorted(self._fingerprints[column] + np.array([-1e-12, 1e-12]))
+        low, high = self._sorted.searchsorted(
+            self._fingerprints[column] + np.array([-1e-12, 1e-12])
+        )
         others = np.sort(self._order[low:high])
         others = others[(others != column) & (self.lengths[others] > 0)]
         if not len(others):
@@ -65,7 +81,9 @@ class Survey:
     def statistics(self, duals: Floats, quantiles: Floats, columns: Indices) -> Floats:
         """Return the rank-score statistic of these ascending columns, a row for each dual."""
         first, last = int(columns[0]), int(columns[-1]) + 1
-        products = _core.column_products(self._X, self.weights, first, last, duals, self._threads)[2]
+        products = _core.column_products(self._X, self.weights, first, last, duals, self._threads)[
+            2
+        ]
         scores = products[:, columns - first] / (self.lengths * self.norms)[columns]
         statistics: Floats = scores**2 / (quantiles * (1 - quantiles))[:, None]
         return statistics

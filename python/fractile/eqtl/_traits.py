@@ -78,7 +78,10 @@ def _with_plink_header(grid: Grid) -> Grid:
 
 
 def _places(grid: Grid, names: list[str]) -> dict[str, tuple[str, int, int]]:
-    starts, ends = (numbers.parse(grid.cells[:, k], decimal_of(replace(grid, cells=grid.cells[:, 1:3])))[0] for k in (1, 2))
+    starts, ends = (
+        numbers.parse(grid.cells[:, k], decimal_of(replace(grid, cells=grid.cells[:, 1:3])))[0]
+        for k in (1, 2)
+    )
     return {
         name: (chrom, int(min(start + 1, end)), int(max(start + 1, end)))
         for name, chrom, start, end in zip(names, grid.cells[:, 0], starts, ends, strict=True)
@@ -109,9 +112,18 @@ def read_traits(source: Any, samples: Samples, kind: str) -> Traits:
     if "iid" in heads[:3]:
         return samples_in_rows(grid, heads.index("iid"), True)
     across = samples.count(grid.header[1:])
-    first, second = (samples.count(list(column)) for column in grid.cells.T[[0, min(1, len(heads) - 1)]])
+    first, second = (
+        samples.count(list(column)) for column in grid.cells.T[[0, min(1, len(heads) - 1)]]
+    )
     # With no header, the first line is a sample like the others: FID, IID and numbers.
-    if len(heads) > 2 and second > across and (samples.count(grid.header[1:2]) or not numbers.parse(np.array(grid.header[-1:], object), ".")[1][0]):
+    if (
+        len(heads) > 2
+        and second > across
+        and (
+            samples.count(grid.header[1:2])
+            or not numbers.parse(np.array(grid.header[-1:], object), ".")[1][0]
+        )
+    ):
         return samples_in_rows(_with_plink_header(grid), 1, True)
     if across > max(first, second):
         return samples_in_columns(0, 1)
@@ -125,7 +137,9 @@ def covariate_matrix(traits: Traits, count: int) -> tuple[list[str], Floats]:
     table = traits.table
     if traits.is_plink:
         for name, cells in table.columns.items():
-            table.columns[name] = np.where(numbers.parse(cells, table.decimal)[0] == _PLINK_MISSING, "", cells)
+            table.columns[name] = np.where(
+                numbers.parse(cells, table.decimal)[0] == _PLINK_MISSING, "", cells
+            )
     terms, complete = choose_terms(table, list(table.columns), traits.rows >= 0)
     encoded = encode(table, terms, complete)
     values = np.full((encoded.shape[1], count), np.nan)

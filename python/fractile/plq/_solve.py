@@ -1,0 +1,100 @@
+"""Minimising a PLQ function."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, get_args
+
+import numpy as np
+import scipy.sparse as sp
+
+from fractile._engine import threads_from, warn
+from fractile._inputs import as_count, as_number
+from fractile._types import Floats
+from fractile.plq._affine import Affine, Constraint
+from fractile.plq._functions import PLQ
+
+Status = Literal["optimal", "inaccurate", "iteration_limit", "unbounded", "infeasible"]
+_REASONS = {
+    "inaccurate": "rounding errors stopped the method short of tol, with a gap of {gap:.3g}",
+    "iteration_limit": "the method reached max_iter, with a gap of {gap:.3g}",
+    "unbounded": "the problem is unbounded: f falls without end",
+    "infeasible": "the problem is infeasible: no x meets the constraints and keeps f finite",
+}
+
+
+class Iteration(NamedTuple):
+    objective: float
+    gap: float
+    primal_residual: float
+    dual_residual: float
+    step: float
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """If the problem is unbounded or infeasible, the arrays are NaN and the objective is infinite."""
+
+    x: Floats
+    u: Floats
+    #: One for each entry of each constraint, in order.
+    multipliers: Floats
+    objective: float
+    gap: float
+    status: Status
+    log: list[Iteration] = field(repr=False)
+
+
+def _joined(constraints: Constraint | Iterable[Constraint] | None) -> Affine | None:
+    listed = list(constraints) if isinstance(constraints, Iterable) else [constraints]
+    if constraints is None or not listed:
+        return None
+    parts = [item.expression for item in listed if isinstance(item, Constraint)]
+    if len(parts) < len(listed):
+        raise ValueError("constraints must be inequalities, such as x >= 0 or A @ x <= b")
+    if len({part.matrix.shape[1] for part in parts}) > 1:
+        raise ValueError("the constraints must share one variable")
+    return Affine(sp.vstack([p.matrix for p in parts]), np.concatenate([p.offset for p in parts]))
+
+
+def solve(
+    f: PLQ,
+    *,
+    constraints: Constraint | Iterable[Constraint] | None = None,
+    tol: float = 1e-9,
+    max_iter: int = 200,
+    n_threads: int | None = None,
+) -> Result:
+    """Minimise a PLQ function by the interior-point method. Any end but "optimal" also warns.
+
+    Parameters
+    ----------
+    f : PLQ
+    constraints : inequality or list of inequalities, optional
+        Such as ``[x >= 0, A @ x <= b]``.
+    tol : float
+        On the relative gap and residuals. Zeros of x come out near this size, not exact.
+    max_iter : int
+    n_threads : int, optional
+
+    Returns
+    -------
+    Result
+        With `x`, `u`, `multipliers`, `objective`, `gap`, the iterations' `log`, and `status`:
+        "optimal", "inaccurate", "iteration_limit", "unbounded" or "infeasible".
+
+    Examples
+    --------
+    >>> from fractile import plq
+    >>> x = plq.variable(1)
+    >>> result = plq.solve(plq.quantile([1, 2, 7] - x, 0.5), constraints=x >= 3)
+    >>> result.status, result.x.round(6).tolist()
+    ('optimal', [3.0])
+    """
+    if not isinstance(f, PLQ):
+        raise ValueError(f"f must be a PLQ function, not {type(f).__name__}")
+    options = as_number(tol, "tol"), as_count(max_iter, "max_iter", 1), threads_from(n_threads)
+    x, u, multipliers, objective, gap, code, log = f._function.solve(_joined(constraints), *options)
+    status = get_args(Status)[code]
+    if status != "optimal":
+        warn(_REASONS[status].format(gap=gap), RuntimeWarning)
+    return Result(x, u, multipliers, objective, gap, status, [Iteration(*row) for row in log])
