@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.sparse as sp
 
 import fractile
@@ -15,7 +16,10 @@ def clarabel_minimum(B, b, C, c, M, G=None, h=()):
     B, C, M = map(sp.csr_array, (B, C, M))
     p, k = B.shape[1], len(h)
     G = sp.csr_array((0, p) if G is None else G)
-    A = sp.bmat([[B.T, G.T], [C, None], [None, -sp.eye(k)]])
+    balance = sp.hstack([B.T, G.T])
+    if balance.shape[1] < 50:  # Clarabel fails on equations that depend on each other
+        balance = sp.csr_array(scipy.linalg.orth(balance.T.toarray(), 1e-10).T)
+    A, p = sp.vstack([balance, sp.block_diag([C, -sp.eye(k)])]), balance.shape[0]
     P = sp.block_diag([M, sp.csr_array((k, k))])
     found = clarabel_qp(P, np.r_[-b, h], A, np.r_[np.zeros(p), c, np.zeros(k)], p, 1e-10)
     assert "Solved" in str(found.status)

@@ -7,7 +7,7 @@ namespace {
 
 using detail::Call;
 using detail::ScanProbe;
-using ColumnMajor = py::array_t<double, py::array::f_style>;
+using ByColumns = py::array_t<double, py::array::f_style>;
 
 void require(bool holds) {
     if (!holds) throw std::invalid_argument("the shapes do not match");
@@ -33,19 +33,19 @@ void bind_probes(py::module_& module) {
         const Call call(0);
         return detail::read_all(view(values));
     });
-    module.def("form_gram", [](const ColumnMajor& a, const Array<double>& d, bool by_rows) {
+    module.def("form_gram", [](const ByColumns& a, const Array<double>& d, bool by_rows) {
         require(a.ndim() == 2 && d.size() == a.shape(by_rows ? 1 : 0));
         const Index size = a.shape(by_rows ? 0 : 1);
-        ColumnMajor gram({size, size});
+        ByColumns gram({size, size});
         std::fill_n(gram.mutable_data(), gram.size(), 0.0);
         const Call call(0);
         detail::form_gram(a.data(), a.shape(0), a.shape(1), d.data(), by_rows,
                           {gram.mutable_data(), size});
         return gram;
     });
-    module.def("cholesky", [](const ColumnMajor& gram) {
+    module.def("cholesky", [](const ByColumns& gram) {
         require(gram.ndim() == 2 && gram.shape(0) == gram.shape(1));
-        ColumnMajor factor({gram.shape(0), gram.shape(0)}, gram.data());
+        ByColumns factor({gram.shape(0), gram.shape(0)}, gram.data());
         const Call call(0);
         detail::cholesky({factor.mutable_data(), gram.shape(0)}, gram.shape(0), 0.0);
         return factor;
