@@ -80,8 +80,8 @@ def one_run(case: str, seed: int) -> list[dict]:
     )
     rows = []
 
-    def record(method: str, tau: float, kappa: float | None, support, last: bool = False) -> None:
-        scores = {"f1": f1(support, tau, intercept), "a1": SCALE_COLUMN in support, "last": last}
+    def record(setting: str, method: str, tau: float, kappa: float | None, support, last: bool = False) -> None:
+        scores = {"f1": f1(support, tau, SETTINGS[setting]), "a1": SCALE_COLUMN in support, "last": last}
         rows.append(
             {"case": case, "setting": setting, "method": method, "tau": tau, "kappa": kappa}
             | scores
@@ -104,17 +104,17 @@ def one_run(case: str, seed: int) -> list[dict]:
                 for k in KAPPAS
             ]
             for tau, results in zip(quantiles, zip(*by_kappa, strict=True), strict=True):
-                record(f"{family}-QR", tau, None, *results[0][1:])
-                record(f"{family}-QHR", tau, None, *min(results[1:])[1:])
+                record(setting, f"{family}-QR", tau, None, *results[0][1:])
+                record(setting, f"{family}-QHR", tau, None, *min(results[1:])[1:])
                 for kappa, result in zip(KAPPAS, results, strict=True):
-                    record(family, tau, kappa, *result[1:])
-        record("least squares", 0.5, None, least_squares(X, y, *held_out, intercept))
+                    record(setting, family, tau, kappa, *result[1:])
+        record(setting, "least squares", 0.5, None, least_squares(X, y, *held_out, intercept))
         for name, Model in (
             ("l0 untuned", fractile.QuantileOMP),
             ("l1 untuned", fractile.QuantileLasso),
         ):
             for tau, support in zip(quantiles, Model(**shared).fit(X, y).support_, strict=True):
-                record(name, tau, None, support.tolist())
+                record(setting, name, tau, None, support.tolist())
     return rows
 
 
@@ -124,7 +124,7 @@ def tables(frame) -> str:
     parts = []
     for setting in SETTINGS:
         rows = [[f"{setting}: mean F1", "τ", *names]]
-        for case, tau in ((case, tau) for case in CASES for tau in CASES[case][3]):
+        for case, tau in ((name, q) for name in CASES for q in CASES[name][3]):
             values = (means.get((setting, case, tau, name)) for name in names)
             rows.append([case, f"{tau:g}", *("" if v is None else f"{v:.2f}" for v in values)])
         parts.append(markdown(rows))
@@ -138,10 +138,13 @@ def tables(frame) -> str:
     outer = tuned_rows[
         tuned_rows["tau"].isin([0.1, 0.9]) & tuned_rows["method"].str.startswith("l0")
     ]
+    with_a1 = outer.groupby("setting")["a1"].mean().round(2).to_dict()
+    at_end = tuned_rows.groupby("method")["last"].mean().round(3).to_dict()
+    error = tuned_rows.groupby(["setting", "case", "tau", "method"])["f1"].sem().max()
     notes = (
-        f"Share of l0 fits at τ = 0.1 and 0.9 with A₁: {outer.groupby('setting')['a1'].mean().round(2).to_dict()}\n"
-        f"Share of choices at the end of their path: {tuned_rows.groupby('method')['last'].mean().round(3).to_dict()}\n"
-        f"Largest standard error of a mean: {tuned_rows.groupby(['setting', 'case', 'tau', 'method'])['f1'].sem().max():.3f}"
+        f"Share of l0 fits at τ = 0.1 and 0.9 with A₁: {with_a1}\n"
+        f"Share of choices at the end of their path: {at_end}\n"
+        f"Largest standard error of a mean: {error:.3f}"
     )
     return "\n\n".join([*parts, markdown(rows), notes])
 

@@ -111,10 +111,11 @@ def _highs(A, y, w, tau, l1):
     return -result.eqlin.marginals
 
 
-def clarabel_qp(P, q, A, b, equalities, tol=1e-11):
+def clarabel_qp(P, q, A, b, equalities, tol=1e-11, regularisation=1e-8):
     """Minimise xᵀPx/2 + qᵀx with Ax = b in the first rows, and Ax ≤ b in the others."""
     settings = clarabel.DefaultSettings()
     settings.verbose = False
+    settings.static_regularization_constant = regularisation
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tol
     cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(len(b) - equalities)]
     upper = sp.csc_matrix(sp.triu(P))

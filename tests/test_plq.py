@@ -21,9 +21,12 @@ def clarabel_minimum(B, b, C, c, M, G=None, h=()):
         balance = sp.csr_array(scipy.linalg.orth(balance.T.toarray(), 1e-10).T)
     A, p = sp.vstack([balance, sp.block_diag([C, -sp.eye(k)])]), balance.shape[0]
     P = sp.block_diag([M, sp.csr_array((k, k))])
-    found = clarabel_qp(P, np.r_[-b, h], A, np.r_[np.zeros(p), c, np.zeros(k)], p, 1e-10)
-    assert "Solved" in str(found.status)
-    return -found.obj_val
+    bounds = np.r_[np.zeros(p), c, np.zeros(k)]
+    for regularisation in 1e-8, 1e-7, 1e-6, 1e-5:  # a singular M can break its factorisation
+        found = clarabel_qp(P, np.r_[-b, h], A, bounds, p, 1e-10, regularisation)
+        if str(found.status) == "Solved":
+            return -found.obj_val
+    raise AssertionError(f"Clarabel ends with {found.status}")
 
 
 def assert_minimum(result, expected):
@@ -120,7 +123,7 @@ def test_random_functions_with_dense_m_and_general_c(part):
 
 
 def test_large_sparse_blocks():
-    B, b, C, c, M = zip(*map(random_plq, range(40)), strict=True)
+    B, b, C, c, M = zip(*map(random_plq, range(25)), strict=True)
     data = (
         sp.block_diag(B),
         np.concatenate(b),

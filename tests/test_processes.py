@@ -27,7 +27,8 @@ X = rng.standard_normal((200, 3000))
 y = X[:, 0] + rng.standard_normal(200)
 def fit(X=X, y=y, taus=(0.5,), alpha=0.1, **settings):  # without scikit-learn's slow import
     jobs = [_engine.Job(y, tau, 0.0, None, [alpha]) for tau in taus]
-    return _engine.lasso(_core.dense_matrix(X), jobs, _engine.Settings(**settings))[0][0].objectives[0]
+    paths = _engine.lasso(_core.dense_matrix(X), jobs, _engine.Settings(**settings))
+    return paths[0][0].objectives[0]
 """
 
 

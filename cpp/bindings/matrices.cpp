@@ -73,7 +73,7 @@ std::shared_ptr<Matrix> from_file(py::handle part, Index memory, std::vector<boo
 }
 
 /// The parts keep their arrays alive, so the whole keeps the parts.
-py::object joined(const py::list& parts) {
+py::object joined_parts(const py::list& parts) {
     if (parts.size() == 1) return parts[0];
     py::object whole = py::cast(side_by_side(parts.cast<std::vector<std::shared_ptr<Matrix>>>()));
     whole.attr("_parts") = py::tuple(parts);
@@ -123,7 +123,7 @@ void bind_matrices(py::module_& module) {
                py::keep_alive<0, 2>(), py::keep_alive<0, 3>(), py::keep_alive<0, 4>());
 
     module.def("file_matrix", &from_file);
-    module.def("side_by_side", &joined);
+    module.def("side_by_side", &joined_parts);
     module.def("column_products", &column_products);
 }
 

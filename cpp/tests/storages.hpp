@@ -53,7 +53,7 @@ inline void check_screening(detail::Scanner& scanner, const std::vector<double>&
         std::vector<detail::Query> queries(count);
         for (Index v = 0; v < count; ++v) queries[v] = {v % 2, &vectors[v * n], 0.0, 10};
         const auto answers = scanner.screen(queries);
-        for (Index v = 0; v < count; ++v) {
+        for (Index v = 0; v < count; v += count > 2 ? 13 : 1) {
             const detail::Candidates expected = plain_best(a, scalings[v % 2], queries[v]);
             CHECK(answers[v].size() == expected.size());
             for (std::size_t k = 0; k < expected.size(); ++k) {

@@ -106,7 +106,7 @@ class QuantileModel(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self, X: MatrixLike, y: ArrayLike | None, sample_weight: ArrayLike | None
     ) -> tuple[_core.Matrix, Floats, Floats | None, list[float], Settings]:
         """Return the data, the quantiles and the settings of a fit."""
-        vars(self).pop("coef_", None)  # a fit that fails leaves no stale model
+        self.__dict__.pop("coef_", None)  # a fit that fails leaves no stale model
         if as_flag(self.calibrate, "calibrate") and not self.fit_intercept:
             raise ValueError("calibrate=True moves the intercept, so it needs fit_intercept=True")
         settings = settings_from(
@@ -123,7 +123,7 @@ class QuantileModel(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         rows, self.n_features_in_ = matrix.shape
         # scikit-learn's look for column names would take longer than a small fit.
         if type(X) is np.ndarray:
-            vars(self).pop("feature_names_in_", None)
+            self.__dict__.pop("feature_names_in_", None)
         else:
             validate_data(self, X, skip_check_array=True)
         weights = as_weights(sample_weight, rows)

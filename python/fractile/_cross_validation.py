@@ -279,7 +279,7 @@ class QuantileOMPCV(_CrossValidated):
         keep = as_columns(self.keep, matrix.shape[1], getattr(self, "feature_names_in_", None))
         # Weights count as repeats, unless they were scaled down to fractions.
         rows = len(response) if weights is None else max(weights.sum(), np.count_nonzero(weights))
-        largest = self._largest_size(rows, matrix.shape[1])
+        largest = self._largest_size(float(rows), matrix.shape[1])
 
         swaps = as_flag(self.swaps, "swaps")
         sizes = range(largest + 1) if swaps else [largest]

@@ -94,7 +94,7 @@ def scan(megabytes: float) -> Iterator[Timing]:
     )
     for name, matrix, array, size in _storages(X, rng):
         for count in 1, _MANY:
-            U = 0.25 - (rng.random((count, _ROWS)) < 0.25)
+            U = np.where(rng.random((count, _ROWS)) < 0.25, -0.75, 0.25)
             probe = _core.ScanProbe(matrix, U, "sketch" in name)
             theirs = _time_numpy(partial(array.T.__matmul__, U.T.squeeze().astype(array.dtype)))
             for instructions in _core.instruction_sets():

@@ -47,14 +47,20 @@ class OMPPath(Path):
     order: Indices
 
 
-def _fields(fits: _engine.Fits, columns: int, first: int) -> tuple[Any, ...]:
+def _fields(fits: _engine.Fits, columns: int, first: int) -> dict[str, Any]:
     skipped = fits.starts[first]
     coefs = csr_array(
         (fits.values[skipped:], fits.columns[skipped:], fits.starts[first:] - skipped),
         shape=(len(fits.gaps) - first, columns),
     )
-    rest = (fits.intercepts, fits.objectives, fits.duals, fits.gaps, fits.statuses == 0)
-    return (coefs, *(values[first:] for values in rest))
+    return {
+        "coefs": coefs,
+        "intercepts": fits.intercepts[first:],
+        "objectives": fits.objectives[first:],
+        "duals": fits.duals[first:],
+        "dual_gaps": fits.gaps[first:],
+        "converged": fits.statuses[first:] == 0,
+    }
 
 
 def lasso_path(
@@ -118,7 +124,7 @@ def lasso_path(
     )
     results = _engine.lasso(matrix, jobs, settings, l1_ratio, screening)
     paths = [
-        LassoPath(job.quantile, *(*_fields(fits, matrix.shape[1], 0), used))
+        LassoPath(job.quantile, alphas=used, **_fields(fits, matrix.shape[1], 0))
         for job, (fits, used) in zip(jobs, results, strict=True)
     ]
     return paths[0] if is_single(quantile) else paths
@@ -175,7 +181,7 @@ def omp_path(
     kept = as_columns(keep, matrix.shape[1], getattr(X, "columns", None))
     results = _engine.omp(matrix, jobs, settings, kept, every_step=True)
     paths = [
-        OMPPath(job.quantile, *(*_fields(fits, matrix.shape[1], 1), order))
+        OMPPath(job.quantile, order=order, **_fields(fits, matrix.shape[1], 1))
         for job, (fits, order) in zip(jobs, results, strict=True)
     ]
     return paths[0] if is_single(quantile) else paths

@@ -89,7 +89,7 @@ def coefficient_path(
         raise ValueError("coefficient_path draws one quantile; pass one path of the list")
     ax = _axes(ax)
     used = np.unique(path.coefs.indices)
-    coefs, labels = path.coefs[:, used].toarray(), [_label(names, j) for j in used]
+    coefs, labels = path.coefs[:, used].toarray(), [_label(names, j) for j in used.tolist()]
     if hasattr(path, "alphas"):
         order = np.argsort(path.alphas)
         _lines(ax, path.alphas[order], coefs[order], labels, "")
@@ -146,7 +146,7 @@ def coefficients(
     names = getattr(model, "feature_names_in_", None) if names is None else names
     quantiles, coefs = np.array(as_numbers(model.quantile, "quantile")), np.atleast_2d(model.coef_)
     used = np.flatnonzero(coefs.any(axis=0))
-    coefs, labels = coefs[:, used], [_label(names, j) for j in used]
+    coefs, labels = coefs[:, used], [_label(names, j) for j in used.tolist()]
     if len(quantiles) > 1:
         order = np.argsort(quantiles)
         _lines(ax, quantiles[order], coefs[order], labels, "o")

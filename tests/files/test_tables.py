@@ -110,7 +110,7 @@ def test_a_model_file_predicts_by_name(tmp_path, capsys):
     new.write_text("extra,TOWN,size\nx,ulm,100\ny,Bonn,\nz,Bonn,0\n")
     printed = pd.read_csv(io.StringIO(command(capsys, "predict", model, new)))
     loaded = fractile.load_model(model)
-    expected = loaded.intercept_ + [loaded.coef_ @ [100, 0, 1], [np.nan] * 2, [0, 0]]
+    expected = loaded.intercept_ + np.array([loaded.coef_ @ [100, 0, 1], [np.nan] * 2, [0, 0]])
     assert list(printed) == ["q0.3", "q0.7"]
     np.testing.assert_allclose(printed, expected)
     np.testing.assert_allclose(loaded.predict(pd.read_csv(new)), expected)

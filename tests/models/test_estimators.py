@@ -113,7 +113,8 @@ def test_columns_are_known_by_name():
 
 
 def test_import_is_light():
-    code = "import sys, fractile; print({'sklearn', 'pandas', 'matplotlib', 'mpi4py'} & {*sys.modules})"
+    heavy = {"sklearn", "pandas", "matplotlib", "mpi4py"}
+    code = f"import sys, fractile; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 

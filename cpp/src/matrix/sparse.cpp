@@ -12,7 +12,7 @@ namespace detail {
 namespace {
 
 template <class Row>
-struct View {
+struct Compressed {
     Index rows;
     std::span<const Index> starts;
     std::span<const Row> indices;
@@ -30,7 +30,7 @@ struct View {
 template <class Row>
 class SparseReader final : public BlockReader {
 public:
-    SparseReader(const Matrix& matrix, View<Row> view) : BlockReader(matrix), view_(view) {}
+    SparseReader(const Matrix& matrix, Compressed<Row> view) : BlockReader(matrix), view_(view) {}
 
     const double* column(Index j) override {
         view_.expand(j, column_.reserve(rows_));
@@ -97,7 +97,7 @@ public:
     }
 
 private:
-    View<Row> view_;
+    Compressed<Row> view_;
     Buffer<double> column_;
     std::vector<double> values_, weights_;
 };
@@ -105,7 +105,7 @@ private:
 template <class Row>
 class SparseBlocks final : public Blocks {
 public:
-    SparseBlocks(const Matrix& matrix, View<Row> view) : Blocks(matrix), view_(view) {}
+    SparseBlocks(const Matrix& matrix, Compressed<Row> view) : Blocks(matrix), view_(view) {}
 
     [[nodiscard]] Index width(bool /*measuring*/) const override {
         const Index per_column = length(view_.values) / std::max<Index>(1, matrix().cols()) + 1;
@@ -116,13 +116,13 @@ public:
     }
 
 private:
-    View<Row> view_;
+    Compressed<Row> view_;
 };
 
 template <class Row>
 class SparseMatrix final : public Matrix {
 public:
-    explicit SparseMatrix(View<Row> view) : view_(view) {
+    explicit SparseMatrix(Compressed<Row> view) : view_(view) {
         const auto& starts = view.starts;
         const bool sound = !starts.empty() && starts.front() == 0 &&
                            std::is_sorted(starts.begin(), starts.end()) &&
@@ -144,7 +144,7 @@ public:
     }
 
 private:
-    View<Row> view_;
+    Compressed<Row> view_;
 };
 
 }  // namespace
@@ -154,14 +154,14 @@ std::shared_ptr<Matrix> sparse_matrix(Index rows, std::span<const Index> starts,
                                       std::span<const Index> indices,
                                       std::span<const double> values) {
     return std::make_shared<detail::SparseMatrix<Index>>(
-        detail::View<Index>{rows, starts, indices, values});
+        detail::Compressed<Index>{rows, starts, indices, values});
 }
 
 std::shared_ptr<Matrix> sparse_matrix(Index rows, std::span<const Index> starts,
                                       std::span<const std::int32_t> indices,
                                       std::span<const double> values) {
     return std::make_shared<detail::SparseMatrix<std::int32_t>>(
-        detail::View<std::int32_t>{rows, starts, indices, values});
+        detail::Compressed<std::int32_t>{rows, starts, indices, values});
 }
 
 }  // namespace fractile

@@ -11,7 +11,7 @@ namespace fractile::detail {
 namespace {
 
 // Between full pricings, only columns whose |z| has passed this share of their penalty are priced.
-constexpr double kNear = 0.9;
+constexpr double kWatched = 0.9;
 // The error of a residual, times 1 + ‖β‖₁. Divided by κ it is the error of u.
 constexpr double kResidualNoise = 4e-16;
 
@@ -90,7 +90,7 @@ private:
         const std::vector<bool> is_active = active_flags();
         watched_.clear();
         for (Index j = 0; j < problem_.cols(); ++j) {
-            if (!is_active[j] && std::abs(pull(j)) >= kNear * problem_.l1[j]) watched_.push_back(j);
+            if (!is_active[j] && std::abs(pull(j)) >= kWatched * problem_.l1[j]) watched_.push_back(j);
         }
     }
 

@@ -19,6 +19,7 @@ MAX_CHARACTERS = 1_000_000_000
 #: In order of preference. A space stands for any run of white space.
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _SAMPLE_ROWS = 50
+_PLINK_HEADS = ("FID", "#FID")
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
 
 Row = tuple[int, list[str]]
@@ -68,14 +69,11 @@ def _separator(lines: list[str]) -> str:
     for separator in _SEPARATORS:
         rows = list(islice(_rows(lines, separator, strict=False), _SAMPLE_ROWS))
         width, count = _width(rows)
-        # Tabs and spaces mixed, as PLINK allows, leave several numbers in one cell.
-        mixed = separator == "\t" and any(
-            len(words := cell.split()) > 1 and all(_NUMBER.fullmatch(word) for word in words[1:])
-            for _, cells in rows[-3:]
-            for cell in cells[-1:]
-        )
         if width > 1:
-            shares[separator] = count / len(rows) - (0.45 if mixed else 0)
+            shares[separator] = count / len(rows)
+        # PLINK lets tabs and spaces mix.
+        if separator == " " and width > 2 and count == len(rows) and rows[0][1][0] in _PLINK_HEADS:
+            return separator
     if " " in shares:
         shares[" "] -= 0.4  # spaces are common inside cells, so any other fair reading wins
     return max(shares, key=shares.__getitem__, default=",")

@@ -38,7 +38,7 @@ def decimal_mark(cells: Iterable[str], separator: str) -> str:
         if len(marks) == 1:
             proof.setdefault(marks[0], cell)
         elif marks and "," in cell:
-            doubtful = cell
+            doubtful = doubtful or cell
     if len(proof) == 2:
         raise ValueError(
             f"numbers have both decimal points ({proof['.']}) and decimal commas ({proof[',']})"

@@ -103,7 +103,7 @@ def _unique_names(names: list[str], source: object) -> None:
 
 def decimal_of(grid: Grid) -> str:
     try:
-        return numbers.decimal_mark(grid.cells.flat, grid.separator)
+        return numbers.decimal_mark(grid.cells.ravel(), grid.separator)
     except ValueError as error:
         raise ValueError(f"{grid.path}: {error}") from None
 
@@ -118,7 +118,7 @@ def from_grid(grid: Grid) -> Table:
         skip
         and grid.separator == ","
         and len(grid.header) == 2
-        and all(map(str.isdigit, grid.cells.flat))
+        and all(map(str.isdigit, grid.cells.ravel()))
     ):
         raise ValueError(
             f"{grid.path}: {','.join(grid.cells[0])} could be one number with a decimal comma, "

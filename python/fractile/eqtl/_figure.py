@@ -77,8 +77,15 @@ def _panel(ax: Axes, genome: _Genome, chosen: pd.DataFrame, quantile: float) -> 
     ax.plot(x, placed["beta"], "o", markersize=5)
     for at, beta, name in list(zip(x, placed["beta"], placed["variant"], strict=True))[:_NAMED]:
         left = at > sum(ax.get_xlim()) / 2
-        ax.annotate(_label([name], 0), (at, beta), (-6 if left else 6, 0), textcoords="offset points",
-                    ha="right" if left else "left", va="center", fontsize="small")  # fmt: skip
+        ax.annotate(
+            _label([name], 0),
+            (at, beta),
+            (-6 if left else 6, 0),
+            textcoords="offset points",
+            ha="right" if left else "left",
+            va="center",
+            fontsize="small",
+        )
     note = "" if len(chosen) else ": nothing chosen"
     if len(placed) < len(chosen):
         note = f" ({len(chosen) - len(placed)} more without a position)"

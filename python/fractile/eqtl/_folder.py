@@ -25,7 +25,7 @@ class Folder:
             self._require_same_run(record)
         elif others := [name for name in (*_RESULTS, "checkpoints") if (path / name).exists()]:
             raise ValueError(
-                f"{path} already has {others[0]}, from something else; name another folder"
+                f"{path} has {others[0]}, from something else; name another folder"
             )
         path.mkdir(parents=True, exist_ok=True)
         self.write_record(record)
@@ -48,7 +48,7 @@ class Folder:
         if any(old.get(key) != record[key] for key in _IDENTITY):
             what = f"settings ({', '.join(changed)})" if changed else "data or genes"
             raise ValueError(
-                f"{self.path} holds a run with other {what}; name another folder, or remove this one"
+                f"{self.path} holds a run with other {what}; name another folder, or remove it"
             )
 
     def write_record(self, record: dict[str, Any]) -> None:

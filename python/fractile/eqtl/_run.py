@@ -97,7 +97,8 @@ def run(
 ) -> Results:
     record, genes, plan = _record(mapper, inputs), mapper.study.genes, mapper.plan
     folder = None if out is None else Folder(out, record)
-    batches, pvalues, resumed = [], [], 0
+    pvalues: list[pd.DataFrame] = []
+    batches, resumed = [], 0
     with tqdm(total=len(genes), unit=" genes", disable=not progress) as bar:
         for number, first in enumerate(range(0, len(genes), BATCH_GENES)):
             names = genes[first : first + BATCH_GENES]

@@ -21,7 +21,7 @@ def _orthonormal(covariates: Floats, present: Floats) -> Floats:
     ) * present
     norms = np.linalg.norm(centred, axis=1)
     if not norms.any():
-        return centred[:0]
+        return np.empty((0, len(present)))
     _, sizes, directions = np.linalg.svd(
         centred[norms > 0] / norms[norms > 0, None], full_matrices=False
     )
@@ -57,7 +57,7 @@ class Survey:
             self.lengths[run] = spread * np.sqrt(present.sum())
             products /= np.where(spread > 0, self.lengths[run], np.inf)
             left = (spread > 0) * (1 - np.einsum("ij,ij->j", products[1:], products[1:]))
-            #: The norm of each variant's residual on the covariates, over its own; 0 if it has none.
+            #: The norm of each variant's residual on the covariates, over its own norm.
             self.norms[run] = np.sqrt(left * (left > _LEFT_AFTER_COVARIATES))
             self.maf[run] = np.minimum(center, 2 - center) / 2
             self._fingerprints[run] = np.abs(products[0])
@@ -69,14 +69,15 @@ class Survey:
         low, high = self._sorted.searchsorted(
             self._fingerprints[column] + np.array([-1e-12, 1e-12])
         )
-        others = np.sort(self._order[low:high])
+        others: Indices = np.sort(self._order[low:high])
         others = others[(others != column) & (self.lengths[others] > 0)]
         if not len(others):
             return others
         values = self._X.gather(np.r_[column, others], 1)[self._present > 0]
         values -= values.mean(axis=0)
         products = np.einsum("i,ij->j", values[:, 0], values[:, 1:])
-        return others[np.abs(products) > (1 - _SAME) * self.lengths[column] * self.lengths[others]]
+        same = np.abs(products) > (1 - _SAME) * self.lengths[column] * self.lengths[others]
+        return np.compress(same, others)
 
     def statistics(self, duals: Floats, quantiles: Floats, columns: Indices) -> Floats:
         """Return the rank-score statistic of these ascending columns, a row for each dual."""

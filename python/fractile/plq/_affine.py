@@ -12,7 +12,7 @@ from fractile._types import Floats
 
 def as_rows(matrix: Any, name: str) -> Any:
     """Return a dense or sparse matrix as compressed rows, with its indices in order."""
-    values = matrix if sp.issparse(matrix) else np.asarray(matrix)
+    values: Any = matrix if sp.issparse(matrix) else np.asarray(matrix)
     if values.ndim != 2 or values.dtype.kind not in "fiub":
         raise ValueError(
             f"{name} must be a matrix of real numbers, not {values.dtype} {values.shape}"
@@ -88,7 +88,8 @@ class Affine:
         return a + -b
 
     def __rsub__(self, other: Any) -> "Affine":
-        return -self + other
+        a, b = self._paired(other)
+        return b - a
 
     def __rmatmul__(self, matrix: Any) -> "Affine":
         left = as_rows(matrix if sp.issparse(matrix) else np.atleast_2d(matrix), "a matrix")

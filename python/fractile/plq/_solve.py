@@ -32,7 +32,7 @@ class Iteration(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """If the problem is unbounded or infeasible, the arrays are NaN and the objective is infinite."""
+    """Without a solution, the arrays are NaN and the objective is infinite."""
 
     x: Floats
     u: Floats
