@@ -80,8 +80,14 @@ def one_run(case: str, seed: int) -> list[dict]:
     )
     rows = []
 
-    def record(setting: str, method: str, tau: float, kappa: float | None, support, last: bool = False) -> None:
-        scores = {"f1": f1(support, tau, SETTINGS[setting]), "a1": SCALE_COLUMN in support, "last": last}
+    def record(
+        setting: str, method: str, tau: float, kappa: float | None, support, last: bool = False
+    ) -> None:
+        scores = {
+            "f1": f1(support, tau, SETTINGS[setting]),
+            "a1": SCALE_COLUMN in support,
+            "last": last,
+        }
         rows.append(
             {"case": case, "setting": setting, "method": method, "tau": tau, "kappa": kappa}
             | scores

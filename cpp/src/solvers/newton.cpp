@@ -90,7 +90,8 @@ private:
         const std::vector<bool> is_active = active_flags();
         watched_.clear();
         for (Index j = 0; j < problem_.cols(); ++j) {
-            if (!is_active[j] && std::abs(pull(j)) >= kWatched * problem_.l1[j]) watched_.push_back(j);
+            if (!is_active[j] && std::abs(pull(j)) >= kWatched * problem_.l1[j])
+                watched_.push_back(j);
         }
     }
 

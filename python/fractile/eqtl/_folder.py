@@ -24,9 +24,7 @@ class Folder:
         if (path / "run.json").exists():
             self._require_same_run(record)
         elif others := [name for name in (*_RESULTS, "checkpoints") if (path / name).exists()]:
-            raise ValueError(
-                f"{path} has {others[0]}, from something else; name another folder"
-            )
+            raise ValueError(f"{path} has {others[0]}, from something else; name another folder")
         path.mkdir(parents=True, exist_ok=True)
         self.write_record(record)
         self._checkpoints.mkdir(exist_ok=True)
