@@ -1,4 +1,4 @@
-"""fractile.plq.solve beside Clarabel's own solve time, both at their default tolerances."""
+"""fractile.plq.solve beside Clarabel's own solve time, at a tenth of Clarabel's tolerance."""
 
 import statistics
 
@@ -96,7 +96,7 @@ if __name__ == "__main__":
     problems |= {f"trend filter, {n:,} points": trend_filter(n) for n in (10_000, 30_000, 100_000)}
     for name, (function, arguments, objective) in problems.items():
         theirs, solution = clarabel_solve(*arguments)
-        ours, result = timed(lambda f=function: plq.solve(f), 2)
+        ours, result = timed(lambda f=function: plq.solve(f, tol=1e-9), 2)
         assert result.status == "optimal"
         excess = objective(result.x) / objective(solution) - 1
         table.append(

@@ -56,7 +56,7 @@ Function compose(Function f, const Affine& map);
 void check(const Function& f);
 
 struct Options {
-    double tol = 1e-9;  ///< on the relative gap and residuals
+    double tol = 1e-8;  ///< on the relative gap and residuals
     Index max_iter = 200;
     int threads = 0;
     Callback callback{};

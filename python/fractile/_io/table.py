@@ -3,6 +3,7 @@
 import difflib
 import os
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
@@ -24,7 +25,7 @@ _SUMMARY_ROWS = ("total", "totals", "grand total", "sum")
 
 def key(name: str) -> str:
     """Return the form in which names and levels are compared."""
-    return " ".join(name.split()).casefold()
+    return " ".join(unicodedata.normalize("NFKC", name).split()).casefold()
 
 
 @dataclass

@@ -20,9 +20,16 @@ _MARKS = (
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
+class _OtherCodePageError(Exception):
+    pass
+
+
 def _as_western(error: UnicodeError) -> tuple[str, int]:
     """Read bytes that are not UTF-8 as Windows-1252, or as Latin-1, which it extends."""
     assert isinstance(error, UnicodeDecodeError)
+    # Western words seldom have four accents in a row; Cyrillic and East Asian code pages do.
+    if min(bytes(error.object[error.start : error.start + 4]).ljust(4)) >= 0x80:
+        raise _OtherCodePageError
     byte = bytes(error.object[error.start : error.start + 1])
     return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
 
@@ -53,5 +60,7 @@ def open_text(path: FilePath) -> Iterator[TextIO]:
             encoding = _encoding(stream.peek(1024)[:1024], path)
             errors = "fractile-western" if encoding.startswith("utf-8") else "strict"
             yield io.TextIOWrapper(stream, encoding, errors)
+    except _OtherCodePageError:
+        raise ValueError(f"{path} is in neither UTF-8 nor Latin-1; save it as UTF-8") from None
     except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
         raise ValueError(f"{path} is truncated or damaged: {error}") from None

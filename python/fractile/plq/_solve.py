@@ -60,7 +60,7 @@ def solve(
     f: PLQ,
     *,
     constraints: Constraint | Iterable[Constraint] | None = None,
-    tol: float = 1e-9,
+    tol: float = 1e-8,
     max_iter: int = 200,
     n_threads: int | None = None,
 ) -> Result:
