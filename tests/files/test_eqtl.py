@@ -147,6 +147,11 @@ def test_windows_and_filters(tmp_path):
     assert everywhere["variant"].tolist() == [f"v{j}" for j in common]
 
 
+def test_positions_with_thousands_marks(bed):
+    marked = as_bed(GENES).assign(start=["20.999", "100.999"], end=["21.000", "1.01e+05"])
+    assert map_genes(bed, marked, cis=0).top["variant"].unique().tolist() == ["v20", "v100"]
+
+
 def test_all_pvalues_and_their_combination(bed):
     results = map_genes(bed, GENES, covariates=COVARIATES, all_pvalues=True, quantile=[0.25, 0.5])
     table = results.pvalues

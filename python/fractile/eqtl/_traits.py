@@ -1,6 +1,7 @@
 """Phenotypes and covariates, in any of the layouts that people have."""
 
 import os
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -77,11 +78,14 @@ def _with_plink_header(grid: Grid) -> Grid:
     return replace(grid, header=header, cells=cells, lines=[grid.header_line, *grid.lines])
 
 
+def _positions(cells: Any) -> Floats:
+    """Positions are whole numbers, so a mark before three digits parts thousands."""
+    plain = [re.sub(r"[.,](?=\d{3}(?:[.,]|$))", "", cell) for cell in cells]
+    return numbers.parse(np.array(plain, dtype=object), ".")[0]
+
+
 def _places(grid: Grid, names: list[str]) -> dict[str, tuple[str, int, int]]:
-    starts, ends = (
-        numbers.parse(grid.cells[:, k], decimal_of(replace(grid, cells=grid.cells[:, 1:3])))[0]
-        for k in (1, 2)
-    )
+    starts, ends = _positions(grid.cells[:, 1]), _positions(grid.cells[:, 2])
     return {
         name: (chrom, int(min(start + 1, end)), int(max(start + 1, end)))
         for name, chrom, start, end in zip(names, grid.cells[:, 0], starts, ends, strict=True)
