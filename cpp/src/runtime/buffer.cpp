@@ -17,7 +17,7 @@ std::shared_ptr<void> allocate(std::size_t bytes) {
     std::size_t space = padded + alignment;
     // Plain malloc, unlike the aligned allocators, hands a freed block out again without new
     // page faults.
-    const std::shared_ptr<void> owner(std::malloc(space), std::free);
+    std::shared_ptr<void> owner(std::malloc(space), std::free);
     void* start = owner.get();
     if (start == nullptr) throw std::bad_alloc();
     std::align(alignment, padded, start, space);

@@ -64,9 +64,7 @@ const std::vector<Breakpoint>& RatioTest::run(const Edge& edge) {
     const double descent = edge.descent * (1 - kLevel);
     const double unit = std::max(edge.descent / edge.norm, 1e-14);
     double reach = 2 * stride_ * unit, growth = 3;
-    for (double rise = collect(edge, reach); rise < descent || points_.empty();
-         rise = collect(edge, reach)) {
-        if (reach > 1e100) break;
+    while ((collect(edge, reach) < descent || points_.empty()) && reach <= 1e100) {
         reach *= growth;
         growth *= 2;
     }
