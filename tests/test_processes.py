@@ -174,7 +174,7 @@ from measure import with_peak_memory
 X = rng.random(125_000_000).reshape((500, -1), order="{order}")
 y = 10 * X[:, 7] + rng.standard_normal(500)
 for model in fractile.QuantileLasso(), fractile.QuantileOMP():
-    print(with_peak_memory(lambda: model.fit(X, y))[0], *model.support_)
+    print(with_peak_memory(lambda: model.fit(X, y))[0], np.abs(model.coef_).argmax())
 """
     lasso, first, omp, second = map(int, run(code, PYTHONPATH=os.pathsep.join(sys.path)))
     print("bytes added:", lasso, omp)

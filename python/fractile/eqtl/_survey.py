@@ -72,7 +72,7 @@ class Survey:
         others: Indices = np.sort(self._order[low:high])
         others = others[(others != column) & (self.lengths[others] > 0)]
         if not len(others):
-            return others
+            return np.empty(0, np.int64)
         values = self._X.gather(np.r_[column, others], 1)[self._present > 0]
         values -= values.mean(axis=0)
         products = np.einsum("i,ij->j", values[:, 0], values[:, 1:])
