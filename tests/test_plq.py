@@ -149,7 +149,10 @@ def test_it_agrees_with_the_estimator_in_any_units(unit):
     model = fractile.QuantileLasso(0.3, alpha=0.05, kappa=1, standardize=False).fit(X, y)
     result = plq.solve(f)
     assert result.objective / unit == pytest.approx(model.objective_, rel=1e-8)
-    np.testing.assert_allclose(result.x[1:] / unit, model.coef_, atol=1e-5)
+    # The objective is quadratic near its minimum, so x is known to the root of the tolerance.
+    np.testing.assert_allclose(result.x[1:] / unit, model.coef_, atol=1e-4)
+    sharp = plq.solve(f, tol=1e-9)
+    np.testing.assert_allclose(sharp.x[1:] / unit, model.coef_, atol=1e-5)
     assert result.log[-1].gap == result.gap < result.log[0].gap
 
 

@@ -11,10 +11,8 @@ from oracles import Problem, assert_certified, assert_optimal
 from problems import SOLVERS, each_loss, each_solver, fit, fit_omp, gaussian, random_problem
 
 
-@pytest.mark.parametrize("part", range(10))
-def test_random_problems(part, full):
-    count = 200 if full else 25
-    for seed in range(part * count, (part + 1) * count):
+def assert_all_solvers_are_optimal(seeds):
+    for seed in seeds:
         problem = random_problem(seed)
         reference = problem.solve()
         for solver in SOLVERS:
@@ -24,6 +22,22 @@ def test_random_problems(part, full):
                     assert_optimal(problem, model, reference)
                 except AssertionError as error:
                     raise AssertionError(f"seed {seed}, {solver}, {screening=}") from error
+
+
+@pytest.mark.parametrize("part", range(10))
+def test_random_problems(part, full):
+    count = 200 if full else 25
+    assert_all_solvers_are_optimal(range(part * count, (part + 1) * count))
+
+
+def test_penalties_so_slight_that_the_fit_passes_through_the_rows():
+    assert_all_solvers_are_optimal([414, 719, 809, 1789, 1879, 3859, 4289, 4614, 5574])
+
+
+def test_a_vanishing_ridge_gives_the_interpolant_of_least_norm():
+    X, y = gaussian(20, 60)
+    model = fit(Problem(X, y, 0.3, 1e-18, l1_ratio=0.0, fit_intercept=False, standardize=False))
+    np.testing.assert_allclose(model.coef_, np.linalg.pinv(X) @ y, atol=1e-9)
 
 
 @pytest.mark.parametrize("huber", [0, 0.2])

@@ -70,17 +70,20 @@ void report_rows(const WorkingSet& set, const Solution& solution, double fall, d
 Fit report(const WorkingSet& set, const Solution& solution, Outcome outcome, Index iterations,
            const Options& options) {
     const Subproblem& problem = set.problem;
-    const Certificate proof = certify(problem, solution);
+    Certificate proof = certify(problem, solution);
     const double unit = problem.loss.dual_unit(), zero = tolerance::kOnFit * solution.magnitude();
-    const bool feasible = proof.infeasibility <= tolerance::kFeasibility * unit;
     const double allowed =
         options.tol * set.response.robust_loss + tolerance::kRounding * solution.magnitude() * unit;
+    // u = 0 is always a dual. It is the better one where rounding or a cut has spoilt the other.
+    const bool by_zero =
+        !(proof.infeasibility <= tolerance::kFeasibility * unit && proof.gap <= proof.objective);
+    if (by_zero) proof.gap = proof.objective;
 
     Fit fit;
     fit.objective = proof.objective * set.response.scale;
     fit.gap = proof.gap * set.response.scale;
     fit.iterations = iterations;
-    if (!(feasible && proof.gap <= allowed)) {
+    if (!(proof.gap <= allowed)) {
         fit.status =
             outcome == Outcome::out_of_iterations ? Status::iteration_limit : Status::inaccurate;
     }
@@ -91,7 +94,7 @@ Fit report(const WorkingSet& set, const Solution& solution, Outcome outcome, Ind
                             : 0.0;
     report_coefficients(set, solution.beta, fall, fit);
     if (options.duals) report_rows(set, solution, fall, zero, fit);
-    if (!feasible) withdraw_certificate(fit);
+    if (by_zero) std::fill(fit.dual.begin(), fit.dual.end(), 0.0);
     return fit;
 }
 

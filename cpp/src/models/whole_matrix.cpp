@@ -81,7 +81,8 @@ ColumnPenalty column_penalty(const WorkingSet& set, const LassoOptions& options,
     const double ratio = options.standardize ? 1.0 : 1 / spread;
     const double strength = static_cast<double>(set.problem.rows()) * alpha * factor * ratio;
     const double ridge = strength * (1 - options.l1_ratio) * ratio * set.response.scale;
-    return {std::min(strength * options.l1_ratio, prohibitive), std::min(ridge, 1e150)};
+    return {std::min(strength * options.l1_ratio, prohibitive),
+            std::min(ridge, Subproblem::kLargestRidge)};
 }
 
 WholeSolution solve_whole(const WorkingSet& set, const LassoOptions& options, double alpha,

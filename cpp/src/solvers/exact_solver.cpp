@@ -4,6 +4,7 @@
 
 #include "solvers/canonical_dual.hpp"
 #include "solvers/certificate.hpp"
+#include "solvers/interpolation.hpp"
 #include "solvers/proximal.hpp"
 #include "solvers/regression_system.hpp"
 #include "solvers/tolerances.hpp"
@@ -61,6 +62,21 @@ void ExactSolver::adopt(const Subproblem& problem, Values beta, Values u) {
 }
 
 Outcome ExactSolver::solve(const Subproblem& problem, Budget& budget) {
+    const Outcome outcome = solve_as_given(problem, budget);
+    if (outcome == Outcome::out_of_iterations) return outcome;
+    const auto afresh = [&](const Subproblem& magnified, Solution& result) {
+        ExactSolver solver(method_);
+        const Outcome ended = solver.solve_as_given(magnified, budget);
+        result = std::move(solver.solution_);
+        return ended;
+    };
+    if (!sharpen_interpolant(problem, solution_, afresh)) return outcome;
+    simplex_ = {};
+    newton_ = {};
+    return Outcome::solved;
+}
+
+Outcome ExactSolver::solve_as_given(const Subproblem& problem, Budget& budget) {
     extend(problem, solution_);
     if (problem.cols() == 0) {
         if (is_linear(problem)) make_dual_canonical(problem, solution_);
@@ -74,6 +90,10 @@ Outcome ExactSolver::solve(const Subproblem& problem, Budget& budget) {
         outcome = by_active_set(problem, warm_ ? Start::near : Start::none, budget);
     }
     if (outcome == Outcome::stalled) outcome = by_interior_point(problem, budget);
+    if (outcome == Outcome::stalled && interior_first &&
+        !is_too_wide_for_newton(problem, problem.cols())) {
+        outcome = from_nothing(problem, budget);
+    }
     if (outcome == Outcome::solved && is_linear(problem)) make_dual_canonical(problem, solution_);
     warm_ = solution_.nonzeros() > 1;
     adopted_ = false;
@@ -109,11 +129,17 @@ Outcome ExactSolver::finish(const Subproblem& problem, Budget& budget) {
     }
     // With more columns than rows, the optima form a face, and its centre is no start for Newton.
     if (!is_linear(problem) && !problem.has_ridge() && solution_.nonzeros() > problem.rows()) {
-        solution_ = {};
-        extend(problem, solution_);
-        return by_active_set(problem, Start::none, budget);
+        return from_nothing(problem, budget);
     }
     return by_active_set(problem, Start::optimal, budget);
+}
+
+Outcome ExactSolver::from_nothing(const Subproblem& problem, Budget& budget) {
+    simplex_ = {};
+    newton_ = {};
+    solution_ = {};
+    extend(problem, solution_);
+    return by_active_set(problem, Start::none, budget);
 }
 
 Outcome ExactSolver::by_active_set(const Subproblem& problem, Start start, Budget& budget) {

@@ -23,6 +23,8 @@ public:
 
 private:
     [[nodiscard]] bool prefers_interior(const Subproblem& problem) const;
+    Outcome solve_as_given(const Subproblem& problem, Budget& budget);
+    Outcome from_nothing(const Subproblem& problem, Budget& budget);
     Outcome by_interior_point(const Subproblem& problem, Budget& budget);
     Outcome finish(const Subproblem& problem, Budget& budget);
     Outcome by_active_set(const Subproblem& problem, Start start, Budget& budget);

@@ -66,6 +66,7 @@ private:
         return tolerance::kPrice * static_cast<double>(problem_.rows()) * problem_.loss.dual_unit();
     }
     [[nodiscard]] double price_tolerance() const {
+        if (residual_fixed_) return exact_tolerance();
         const double noise = kResidualNoise * solution_.magnitude() / problem_.loss.kappa;
         return exact_tolerance() + noise * static_cast<double>(hessian_.inliers());
     }
@@ -243,17 +244,25 @@ private:
             retire(k);
         }
         snapped_ = true;
-        update_residual(problem_, solution_);
+        if (!residual_fixed_) update_residual(problem_, solution_);
         read_dual();
         correlate_columns(problem_.columns, g_, 0, solution_.z.data());
-        watch_near_columns();
-        const double allowed = 2 * price_tolerance();
-        const auto violates = [&](Index j) { return violation(j) > allowed; };
-        if (active_error() > allowed || std::any_of(watched_.begin(), watched_.end(), violates)) {
-            return false;
+        if (!is_within(2 * price_tolerance())) return false;
+        if (residual_fixed_) {
+            update_residual(problem_, solution_);
+            return true;
         }
         if (active_error() > exact_tolerance() / 10) refine();
-        return true;
+        residual_fixed_ = !is_within(4 * exact_tolerance());
+        return !residual_fixed_;
+    }
+
+    /// Whether no column, priced as it is now, is off by more than this.
+    bool is_within(double allowed) {
+        watch_near_columns();
+        const auto violates = [&](Index j) { return violation(j) > allowed; };
+        return active_error() <= allowed &&
+               std::none_of(watched_.begin(), watched_.end(), violates);
     }
 
     Outcome give_up(Outcome outcome) {
@@ -274,6 +283,9 @@ private:
     std::vector<Index> watched_, priced_;
     std::vector<const double*> columns_;
     bool snapped_ = false;
+    /// Where the noise of a fresh residual hides violations, the present one is only updated. Its
+    /// error then counts as part of y, and u is exact for that y.
+    bool residual_fixed_ = false;
 };
 
 void Newton::start_from(const Subproblem& problem, const Solution& solution) {

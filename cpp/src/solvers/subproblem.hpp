@@ -30,6 +30,8 @@ struct Loss {
 };
 
 struct Subproblem {
+    static constexpr double kLargestRidge = 1e150;  ///< an l2 whose square does not overflow
+
     Values y, w;  ///< weights are positive
     Loss loss{};
     std::vector<const double*> columns;  ///< between solves, columns may be appended
