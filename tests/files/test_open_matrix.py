@@ -152,6 +152,25 @@ def test_vcf_dosages(name, tmp_path):
         open_matrix(tmp_path / name)
 
 
+@pytest.mark.parametrize(
+    ("encoding", "ending"),
+    [
+        ("utf-8-sig", "\r\n"),
+        ("utf-16", "\n"),
+        ("cp1252", "\n"),
+        ("utf-8", " \n\n"),
+        ("utf-8", "\r"),
+    ],
+)
+def test_a_vcf_saved_from_an_editor(encoding, ending, tmp_path):
+    text = VCF.replace("\tc\n", "\tZoé\n")
+    clean, saved = tmp_path / "clean.vcf", tmp_path / "saved.vcf"
+    clean.write_bytes(text.encode())
+    saved.write_bytes(text.replace("\n", ending).encode(encoding))
+    both = everything(open_matrix([clean, saved]))  # which needs the same sample names
+    np.testing.assert_array_equal(both[:, :4], both[:, 4:])
+
+
 def test_the_real_vcf_is_part_of_the_bed(data):
     folder = data / "geuvadis_chr22"
     region = everything(open_matrix(folder / "region_DS.vcf.gz"))

@@ -1,13 +1,18 @@
 """Dosages from a VCF or BCF file, through cyvcf2. They are held in memory, as float32."""
 
+import gzip
 import os
+import tempfile
+from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fractile._extras import require
+from fractile._io.text import open_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,36 +22,56 @@ SUFFIXES = (".vcf", ".vcf.gz", ".vcf.bgz", ".bcf")
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _BGZF_MARK = slice(12, 14)
 
+_Result = TypeVar("_Result")
+_Variant = tuple[str, str, int, str, str]
+
 
 def is_vcf(path: Path) -> bool:
     return path.name.lower().endswith(SUFFIXES)
 
 
-def _open(path: Path) -> Any:
+def _forgiving(read: Callable[[Path, Path], _Result], path: Path) -> _Result:
+    """Return read(source, path). htslib takes only tidy UTF-8, so a text file that it refuses, as
+    one saved from an editor may be, gets a second try as a tidied copy."""
     require("cli", "cyvcf2", "pandas")
-    import cyvcf2
-
     with open(path, "rb") as stream:
-        if stream.read(16)[_BGZF_MARK] == _BGZF_END[_BGZF_MARK]:
+        blocked = stream.read(16)[_BGZF_MARK] == _BGZF_END[_BGZF_MARK]
+        if blocked:
             stream.seek(max(0, path.stat().st_size - len(_BGZF_END)))
             if stream.read() != _BGZF_END:
                 raise ValueError(f"{path} is truncated: it lacks the block that ends a BGZF file")
+    try:
+        return read(path, path)
+    except ValueError:
+        if path.suffix.lower() == ".bcf":
+            raise
+    with tempfile.TemporaryDirectory() as folder, open_text(path) as lines:
+        copy = Path(folder, "tidy.vcf.gz")
+        with gzip.open(copy, "wt", compresslevel=1, encoding="utf-8", newline="\n") as tidy:
+            tidy.writelines(line.strip() + "\n" for line in lines if not line.isspace())
+        return read(copy, path)
+
+
+def _open(source: Path, path: Path) -> Any:
+    import cyvcf2
+
     cyvcf2.cyvcf2.set_htslib_log_level(0)
     try:
-        return cyvcf2.VCF(os.path.abspath(path))
+        return cyvcf2.VCF(os.path.abspath(source))
     except Exception as error:  # cyvcf2 raises plain Exception
-        raise ValueError(
-            f"{path} has no valid VCF header, or names a sample twice ({error})"
-        ) from None
+        raise ValueError(f"{path} has no valid VCF header, or names a sample twice") from error
 
 
-def read_samples(path: Path) -> list[str]:
-    reader = _open(path)
-    samples = list(reader.samples)
-    reader.close()
+def _samples(source: Path, path: Path) -> list[str]:
+    with closing(_open(source, path)) as reader:
+        samples = [sample.strip() for sample in reader.samples]
     if not samples:
         raise ValueError(f"{path} has no samples")
     return samples
+
+
+def read_samples(path: Path) -> list[str]:
+    return _forgiving(_samples, path)
 
 
 def _dosages(record: Any) -> NDArray[np.float32]:
@@ -67,13 +92,8 @@ def _dosages(record: Any) -> NDArray[np.float32]:
     return values.astype(np.float32)
 
 
-def read_dosages(
-    path: Path, imputed_from: list[bool] | None = None
-) -> tuple[NDArray[np.float32], "pd.DataFrame"]:
-    """Return samples by variants, with means for missing values, and the variants."""
-    reader = _open(path)
-    import pandas as pd
-
+def _records(source: Path, path: Path) -> tuple[list[NDArray[np.float32]], list[_Variant]]:
+    reader = _open(source, path)
     blocks, variants = [], []
     try:
         for record in reader:
@@ -89,6 +109,16 @@ def read_dosages(
         reader.close()
     if not blocks:
         raise ValueError(f"{path} has no variants")
+    return blocks, variants
+
+
+def read_dosages(
+    path: Path, imputed_from: list[bool] | None = None
+) -> tuple[NDArray[np.float32], "pd.DataFrame"]:
+    """Return samples by variants, with means for missing values, and the variants."""
+    blocks, variants = _forgiving(_records, path)
+    import pandas as pd
+
     values = np.concatenate(blocks)
     for row in values:
         if (missing := np.isnan(row)).any():
