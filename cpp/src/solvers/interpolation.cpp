@@ -9,7 +9,7 @@ namespace {
 
 // A mean objective below the first is magnified toward the second.
 constexpr double kSlight = 1e-5, kAim = 1e-3;
-constexpr int kMostTrials = 8;
+constexpr int kMostMagnifications = 8;
 
 double mean_penalty(const Subproblem& problem, const Values& beta) {
     double total = 0;
@@ -41,7 +41,7 @@ bool sharpen_interpolant(const Subproblem& problem, Solution& solution, const So
     if (!(certify(problem, solution).objective < kSlight * unit)) return false;
 
     double reached = 1, factor = kAim * unit / penalty;
-    for (int trial = 0; trial < kMostTrials && factor > 3 * reached; ++trial) {
+    for (int trial = 0; trial < kMostMagnifications && factor > 3 * reached; ++trial) {
         Solution sharper;
         const Outcome outcome = solve(magnified(problem, factor), sharper);
         if (outcome == Outcome::out_of_iterations) break;
