@@ -95,6 +95,27 @@ TEST(products_dots_and_combinations) {
     });
 }
 
+TEST(many_combinations_at_once) {
+    for_each_case([](const Kernels& k, Index size) {
+        constexpr Index kTerms = 53;
+        const Index rows = round_up(size, 8);
+        const Doubles a = normals(rows * kTerms, 1), factors = normals(kTerms * kCount, 2);
+        Doubles y = normals(rows * kCount, 3), expected = y;
+        std::vector<const double*> columns(kTerms);
+        std::vector<double*> outputs(kCount);
+        for (Index t = 0; t < kCount; ++t) {
+            outputs[t] = y.data() + t * rows;
+            for (Index j = 0; j < kTerms; ++j) {
+                columns[j] = a.data() + j * rows;
+                for (Index i = 0; i < rows; ++i)
+                    expected[t * rows + i] += factors[j + t * kTerms] * columns[j][i];
+            }
+        }
+        k.combine_many(columns.data(), factors.data(), kTerms, rows, outputs.data(), kCount);
+        for (Index i = 0; i < rows * kCount; ++i) CHECK(near(y[i], expected[i]));
+    });
+}
+
 TEST(elimination_and_crossings) {
     for_each_case([](const Kernels& k, Index size) {
         const Index rows = round_up(size, 8);

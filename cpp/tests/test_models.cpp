@@ -71,6 +71,15 @@ TEST(every_solver_proves_its_lasso) {
     }
 }
 
+TEST(a_large_model_is_proved) {
+    const Data d(800, 160, false);
+    LassoOptions options;
+    options.standardize = options.screening = false;
+    const Problem problem{.y = d.y, .quantile = 0.3};
+    check_certificate(d, problem, 1e-4, 1.0,
+                      lasso_path(*d.X, problem, {.alphas = {1e-4}}, options).fits[0]);
+}
+
 TEST(the_defaults_find_the_signal) {
     const Data d(200, 400, false);
     const std::vector<Index> truth{0, 399};

@@ -1,6 +1,7 @@
 #include "kernels/gram.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "kernels/dispatch.hpp"
@@ -17,15 +18,8 @@ double work_of(Index a, Index b, Index c) {
     return static_cast<double>(a) * static_cast<double>(b) * static_cast<double>(c);
 }
 
-/// Solves for rows [first, last) of column x of the factor, given that the rows above `first`
-/// have been subtracted already.
-void forward_substitute(Columns u, Index first, Index last, double* x) {
-    for (Index i = first; i < last; ++i) {
-        x[i] = (x[i] - dot(u[i] + first, x + first, i - first)) / u[i][i];
-    }
-}
-
-/// The same for `count` columns from `column` on, four rows at a time.
+/// Solves for rows [first, last) of `count` columns of the factor from `column` on, four rows at
+/// a time, given that the rows above `first` have been subtracted already.
 void forward_substitute(Columns u, Index first, Index last, Index column, Index count) {
     for (Index top = first; top < last; top += 4) {
         const Index bottom = std::min(top + 4, last);
@@ -140,7 +134,7 @@ void add_row_gram(const std::vector<const double*>& a, Index rows, const double*
 }
 
 bool cholesky_column(Columns u, Index j, double floor) {
-    forward_substitute(u, 0, j, u[j]);
+    forward_solve(u, j, u[j]);
     return set_pivot(u[j][j], u[j][j] - dot(u[j], u[j], j), u[j][j], floor);
 }
 
@@ -161,13 +155,34 @@ void cholesky(Columns u, Index size, double floor) {
     }
 }
 
-void forward_solve(Columns u, Index size, double* x) { forward_substitute(u, 0, size, x); }
+void forward_solve(Columns u, Index size, double* x) {
+    for (Index top = 0; top < size; top += 4) {
+        const Index count = std::min<Index>(4, size - top);
+        std::array<const double*, 4> columns{};
+        std::array<double, 4> known{};
+        for (Index t = 0; t < count; ++t) columns[t] = u[top + t];
+        kernels().dots(columns.data(), count, top, x, known.data());
+        for (Index i = top; i < top + count; ++i) {
+            double value = x[i] - known[i - top];
+            for (Index k = top; k < i; ++k) value -= u[i][k] * x[k];
+            x[i] = value * (1 / u[i][i]);
+        }
+    }
+}
 
 void cholesky_solve(Columns u, Index size, double* x) {
     forward_solve(u, size, x);
-    for (Index j = size - 1; j >= 0; --j) {
-        x[j] /= u[j][j];
-        add_multiple(-x[j], u[j], j, x);
+    for (Index top = round_up(size, 4) - 4; top >= 0; top -= 4) {
+        const Index count = std::min<Index>(4, size - top);
+        std::array<const double*, 4> columns{};
+        std::array<double, 4> factors{};
+        for (Index j = top + count - 1; j >= top; --j) {
+            x[j] *= 1 / u[j][j];
+            for (Index i = top; i < j; ++i) x[i] -= x[j] * u[j][i];
+            columns[j - top] = u[j];
+            factors[j - top] = -x[j];
+        }
+        kernels().combine(columns.data(), factors.data(), count, top, x);
     }
 }
 

@@ -15,6 +15,7 @@ extern const Kernels FRACTILE_KERNELS{
     .correlate_rows = correlate_rows<double>,
     .correlate_float_rows = correlate_rows<float>,
     .combine = combine,
+    .combine_many = combine_many,
     .dots = dots,
     .products = products,
     .eliminate = eliminate,

@@ -67,6 +67,10 @@ struct Kernels {
     void (*combine)(const double* const* columns, const double* factors, Index count, Index rows,
                     double* y);
 
+    /// The same for many: y[t] += Σⱼ factors[j + t·count]·columns[j]. `rows` is a multiple of 8.
+    void (*combine_many)(const double* const* columns, const double* factors, Index count,
+                         Index rows, double* const* y, Index outputs);
+
     /// out[j] = ⟨columns[j], u⟩
     void (*dots)(const double* const* columns, Index count, Index rows, const double* u,
                  double* out);

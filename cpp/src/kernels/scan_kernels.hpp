@@ -47,6 +47,13 @@ void power_sums_as(const double* x, const double* w, Index rows, double shift, P
         low = least(low, least(a, b));
         high = greatest(high, greatest(a, b));
     }
+    for (; i < rows && rows >= kLanes; i += kLanes) {
+        const Index at = least(i, rows - kLanes);
+        const Vec a = load(x + at), d = last_lanes(a - shift, rows - i);
+        even.add<Shape>(d, Weighted ? d * load(w + at) : d);
+        low = least(low, a);
+        high = greatest(high, a);
+    }
     Powers<double> all{sum(even.first + odd.first), sum(even.second + odd.second),
                        Shape ? sum(even.third + odd.third) : 0,
                        Shape ? sum(even.fourth + odd.fourth) : 0};
@@ -87,16 +94,20 @@ inline void correlate_group(const T* a, Index stride, Index rows, const double* 
             }
         }
     }
+    for (; i < rows && rows >= kLanes; i += kLanes) {
+        const Index at = least(i, rows - kLanes);
+        const Vec factor = last_lanes(load(u + at), rows - i);
+#pragma GCC unroll 4
+        for (Index j = 0; j < Count; ++j)
+            sums[j][0] += centred(load(a + j * stride + at), j) * factor;
+    }
 #pragma GCC unroll 4
     for (Index j = 0; j < Count; ++j) {
-        const T* column = a + j * stride;
         Vec partial = sums[j][0] + sums[j][1];
         if constexpr (kUnroll == 4) partial += sums[j][2] + sums[j][3];
-        Index t = i;
-        for (; t + kLanes <= rows; t += kLanes)
-            partial += centred(load(column + t), j) * load(u + t);
         double total = sum(partial);
-        for (; t < rows; ++t) total += centred(static_cast<double>(column[t]), j) * u[t];
+        for (Index t = i; t < rows; ++t)
+            total += centred(static_cast<double>(a[j * stride + t]), j) * u[t];
         out[j] = total;
     }
 }

@@ -42,6 +42,12 @@ inline Vec load(const float* from) {
 
 inline Vec splat(double value) { return value - Vec{}; }
 
+/// The last `count` lanes of v, and zeros. A loop ends on a vector that overlaps the one before.
+inline Vec last_lanes(Vec v, Index count) {
+    static constexpr double kFromEnd[] = {8, 7, 6, 5, 4, 3, 2, 1};
+    return load(kFromEnd + 8 - kLanes) <= static_cast<double>(count) ? v : Vec{};
+}
+
 template <class V>
 inline V least(V a, V b) {
     return a < b ? a : b;
@@ -69,6 +75,9 @@ inline double sum(Vec v) {
 /// A bit for each lane of a comparison that holds.
 template <class Mask>
 inline unsigned bits(Mask mask) {
+#ifdef __AVX512DQ__
+    if constexpr (sizeof(Mask) == 64) return _mm512_movepi64_mask(load_as<__m512i>(&mask));
+#endif
 #ifdef __AVX2__
     if constexpr (sizeof(Mask) == 32 && sizeof(mask[0]) == 8) {
         return static_cast<unsigned>(_mm256_movemask_pd(load_as<__m256d>(&mask)));

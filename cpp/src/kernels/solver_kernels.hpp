@@ -34,6 +34,64 @@ void combine(const double* const* columns, const double* factors, Index count, I
     for (; j < count; ++j) combine_group<1>(columns + j, factors + j, rows, y);
 }
 
+template <Index Height, Index Width>
+inline void combine_tile(const double* const* columns, const double* factors, Index stride,
+                         Index count, Index top, double* const* y) {
+    Vec sums[Width][Height];
+#pragma GCC unroll 4
+    for (Index t = 0; t < Width; ++t) {
+#pragma GCC unroll 4
+        for (Index i = 0; i < Height; ++i) sums[t][i] = load(y[t] + top + i * kLanes);
+    }
+    for (Index j = 0; j < count; ++j) {
+        Vec part[Height];
+#pragma GCC unroll 4
+        for (Index i = 0; i < Height; ++i) part[i] = load(columns[j] + top + i * kLanes);
+#pragma GCC unroll 4
+        for (Index t = 0; t < Width; ++t) {
+            const Vec factor = splat(factors[j + t * stride]);
+#pragma GCC unroll 4
+            for (Index i = 0; i < Height; ++i) sums[t][i] += part[i] * factor;
+        }
+    }
+#pragma GCC unroll 4
+    for (Index t = 0; t < Width; ++t) {
+#pragma GCC unroll 4
+        for (Index i = 0; i < Height; ++i) store(y[t] + top + i * kLanes, sums[t][i]);
+    }
+}
+
+template <Index Width>
+void combine_strip(const double* const* columns, const double* factors, Index stride, Index count,
+                   Index top, Index bottom, double* const* y) {
+    for (; top + 3 * kLanes <= bottom; top += 3 * kLanes) {
+        combine_tile<3, Width>(columns, factors, stride, count, top, y);
+    }
+    for (; top < bottom; top += kLanes) {
+        combine_tile<1, Width>(columns, factors, stride, count, top, y);
+    }
+}
+
+void combine_many(const double* const* columns, const double* factors, Index count, Index rows,
+                  double* const* y, Index outputs) {
+    constexpr Index kDepth = 48, kRows = 576;  // this block stays in the second-level cache
+    for (Index top = 0; top < rows; top += kRows) {
+        const Index bottom = least(rows, top + kRows);
+        for (Index j = 0; j < count; j += kDepth) {
+            const Index part = least(kDepth, count - j);
+            Index t = 0;
+            for (; t + 4 <= outputs; t += 4) {
+                combine_strip<4>(columns + j, factors + j + t * count, count, part, top, bottom,
+                                 y + t);
+            }
+            for (; t < outputs; ++t) {
+                combine_strip<1>(columns + j, factors + j + t * count, count, part, top, bottom,
+                                 y + t);
+            }
+        }
+    }
+}
+
 // Each column is summed in the same order whatever group it falls in.
 template <Index Count>
 inline void dot_group(const double* const* columns, Index rows, const double* u, double* out) {
@@ -48,6 +106,12 @@ inline void dot_group(const double* const* columns, Index rows, const double* u,
             even[j] += load(column[j] + i) * a;
             odd[j] += load(column[j] + i + kLanes) * b;
         }
+    }
+    for (; i < rows && rows >= kLanes; i += kLanes) {
+        const Index at = least(i, rows - kLanes);
+        const Vec factor = last_lanes(load(u + at), rows - i);
+#pragma GCC unroll 4
+        for (Index j = 0; j < Count; ++j) even[j] += load(column[j] + at) * factor;
     }
 #pragma GCC unroll 4
     for (Index j = 0; j < Count; ++j) {

@@ -82,6 +82,8 @@ public:
     /// Columns to a block, in a pass that measures them or in one that does not. It must not
     /// depend on the number of threads, or results would.
     [[nodiscard]] virtual Index width(bool measuring) const;
+    /// How many columns a reader can go back and forth among at no cost; at most 64.
+    [[nodiscard]] virtual Index measured_together() const { return 1; }
     [[nodiscard]] virtual bool coded() const { return false; }
     [[nodiscard]] virtual Readers readers();
     /// The columns from `first` on, if they lie in memory as `Matrix::read` would write them.

@@ -81,6 +81,9 @@ public:
         return measuring || many_ ? std::max(cached, std::min<Index>(64, widest))
                                   : std::min<Index>(share, 2048);
     }
+    [[nodiscard]] Index measured_together() const override {
+        return std::clamp<Index>(1536 / view_.rows, 1, 32);  // within the first-level cache
+    }
     [[nodiscard]] bool coded() const override { return sketch_ != nullptr; }
     [[nodiscard]] const double* in_place(Index first) const override {
         return view_.in_place(first);

@@ -6,7 +6,7 @@
 #include <optional>
 
 #include "kernels/dispatch.hpp"
-#include "matrix/column_table.hpp"
+#include "matrix/measure.hpp"
 #include "matrix/shortlist.hpp"
 #include "runtime/parallel.hpp"
 
@@ -16,14 +16,6 @@ namespace {
 constexpr Index kFilterRun = 256;  // columns filtered against one value of the cut
 // Rounding a cut to single precision must not raise it.
 constexpr double kCutSlack = 1 - 1e-6;
-
-struct Range {
-    Index first, last;
-    [[nodiscard]] Index count() const { return last - first; }
-    [[nodiscard]] Range within(const Scaling& s) const {
-        return {std::max(first, s.first), std::min(last, s.last)};
-    }
-};
 
 /// What one thread keeps.
 struct Worker {
@@ -41,8 +33,7 @@ public:
           rows_(blocks_->matrix().rows()),
           cols_(blocks_->matrix().cols()),
           offset_(options.offset),
-          workers_(std::clamp<Index>(blocks_->concurrency(), 1, threads_for(1e18))),
-          unweighted_({}, rows_) {}
+          workers_(std::clamp<Index>(blocks_->concurrency(), 1, threads_for(1e18))) {}
 
     void set_scalings(std::span<const Scaling> scalings) override {
         tables_.clear();
@@ -185,33 +176,12 @@ private:
     /// Returns false if this block, or one before it, has a column that is not finite.
     bool measure(Range block, int thread) {
         if (block.first > first_bad_) return false;
-        const Readers& readers = workers_[thread].readers;
-        std::vector<ColumnTable*> tables;
-        for (ColumnTable& table : tables_) {
-            if (block.within(table.scaling).count() > 0) tables.push_back(&table);
+        const std::optional<Index> bad = measure_block(
+            workers_[thread].readers, block, blocks_->measured_together(), tables_, thread);
+        Index seen = first_bad_;
+        while (bad && *bad < seen && !first_bad_.compare_exchange_weak(seen, *bad)) {
         }
-        for (Index j = block.first; j < block.last; ++j) {
-            std::optional<Coding> coding;
-            for (ColumnTable* table : tables) {
-                const Scaling& how = table->scaling;
-                if (j < how.first || j >= how.last) continue;
-                const Moments moments =
-                    readers.values->moments(j, table->weights, {how.center, how.shapes});
-                if (!moments.finite) {
-                    Index seen = first_bad_;
-                    while (j < seen && !first_bad_.compare_exchange_weak(seen, j)) {
-                    }
-                    return false;
-                }
-                if (readers.codes && !coding) {
-                    const bool same = how.center && how.weights.empty();
-                    coding = readers.codes->encode(
-                        j, same ? moments : readers.values->moments(j, unweighted_, {true, false}));
-                }
-                table->record(j, moments, coding ? &*coding : nullptr, thread);
-            }
-        }
-        return true;
+        return !bad;
     }
 
     [[noreturn]] void refuse(Index column) const {
@@ -309,7 +279,6 @@ private:
     std::unique_ptr<Blocks> blocks_;
     Index rows_, cols_, offset_;
     std::vector<Worker> workers_;
-    Weights unweighted_;
     std::deque<ColumnTable> tables_;
     bool measured_ = false;
     std::atomic<Index> first_bad_{0};

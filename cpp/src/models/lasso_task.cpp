@@ -5,6 +5,7 @@
 
 #include "models/noise.hpp"
 #include "models/report.hpp"
+#include "solvers/first_order.hpp"
 #include "solvers/tolerances.hpp"
 
 namespace fractile::detail {
@@ -15,8 +16,8 @@ constexpr double kNear = 0.92;
 // With this few columns, holding them all is cheaper than a scan.
 constexpr Index kFewColumns = 48;
 constexpr Index kLargestBatch = 16;
-// A model of this many columns may leap to this many times the rows.
-constexpr Index kLargeModel = 250, kLeap = 3;
+// A model of this many columns may leap: to kLeap times the rows, as far as these bytes allow.
+constexpr Index kLargeModel = 60, kLeap = 3, kLeapBytes = Index{96} << 20U;
 
 }  // namespace
 
@@ -77,7 +78,7 @@ void LassoTask::advance() {
         const Index ahead = open_[std::min(k + 1, length(open_) - 1)];
         const double threshold = k + 1 < count ? bound(open_[k]) : kNear * bound(ahead);
         if (is_outgrowing()) {
-            ask(solver_.solution().u, 0.0, kLeap * set.problem.rows(), set.columns());
+            ask(solver_.solution().u, 0.0, leap(), set.columns());
         } else {
             ask(solver_.solution().u, threshold, limit(), set.columns());
         }
@@ -98,11 +99,18 @@ Index LassoTask::limit() const {
 }
 
 /// A large model that takes most of what it is offered is far from its end. It then gets columns
-/// enough for the interior point to finish in one solve, in place of many doublings.
+/// enough to finish in one solve, in place of many doublings.
 bool LassoTask::is_outgrowing() const {
     const Index support = solver_.solution().nonzeros(), held = set.problem.cols();
     return options_.solver != Solver::active_set && support >= kLargeModel &&
-           4 * support >= 3 * held && 4 * support <= set.problem.rows();
+           4 * support >= 3 * held && 4 * support <= set.problem.rows() &&
+           set.problem.rows() >= kRowsForGradients;
+}
+
+Index LassoTask::leap() const {
+    const Index rows = set.problem.rows();
+    return std::min(kLeap * rows,
+                    std::max(kLeapBytes / (8 * rows), 4 * solver_.solution().nonzeros()));
 }
 
 void LassoTask::set_penalty(double alpha) {

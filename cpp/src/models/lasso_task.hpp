@@ -31,6 +31,7 @@ private:
     [[nodiscard]] bool violates(const Candidates& found, Index step) const;
     [[nodiscard]] Index limit() const;
     [[nodiscard]] bool is_outgrowing() const;
+    [[nodiscard]] Index leap() const;
     [[nodiscard]] bool holds_all_columns() const { return length(set.columns()) == last_ - first_; }
 
     const Penalties& penalties_;

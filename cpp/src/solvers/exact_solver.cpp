@@ -4,6 +4,7 @@
 
 #include "solvers/canonical_dual.hpp"
 #include "solvers/certificate.hpp"
+#include "solvers/first_order.hpp"
 #include "solvers/interpolation.hpp"
 #include "solvers/proximal.hpp"
 #include "solvers/regression_system.hpp"
@@ -16,6 +17,10 @@ namespace {
 constexpr double kBeforeCrossover = 1e-7, kWithoutCrossover = 1e-14;
 // From about this many columns waiting to enter, a few factorisations beat their pivots.
 constexpr Index kManyViolators = 400;
+// From this many, gradient steps are tried before either.
+constexpr Index kViolatorsForGradients = 150;
+// With more rows to a column than this, the rows take too many gradient steps to settle.
+constexpr Index kTallestForGradients = 16;
 
 // On tall data a pivot is dear, and far fewer are enough.
 constexpr Index kManyViolatorsIfTall = 40;
@@ -86,6 +91,10 @@ Outcome ExactSolver::solve_as_given(const Subproblem& problem, Budget& budget) {
     const bool interior_first = !adopted_ && prefers_interior(problem);
     if (adopted_) {
         outcome = finish(problem, budget);
+    } else if (suits_gradients(problem) && approach_by_gradients(problem, solution_, budget)) {
+        simplex_ = {};
+        newton_ = {};
+        outcome = by_active_set(problem, Start::near, budget);
     } else if (!interior_first) {
         outcome = by_active_set(problem, warm_ ? Start::near : Start::none, budget);
     }
@@ -107,6 +116,14 @@ bool ExactSolver::prefers_interior(const Subproblem& problem) const {
     const bool tall = problem.rows() >= kTallRows && is_linear(problem);
     const Index many = tall ? kManyViolatorsIfTall : kManyViolators;
     return method_ == Solver::automatic && std::min(violators, problem.rows() / 2) >= many;
+}
+
+bool ExactSolver::suits_gradients(const Subproblem& problem) const {
+    return method_ == Solver::automatic && problem.rows() >= kRowsForGradients &&
+           problem.rows() <= kTallestForGradients * problem.cols() &&
+           !is_too_wide_for_newton(problem, problem.cols()) &&
+           count_violators(problem, solution_) >=
+               std::max(kViolatorsForGradients, solution_.nonzeros() / 2);
 }
 
 Outcome ExactSolver::by_interior_point(const Subproblem& problem, Budget& budget) {

@@ -23,6 +23,7 @@ public:
 
 private:
     [[nodiscard]] bool prefers_interior(const Subproblem& problem) const;
+    [[nodiscard]] bool suits_gradients(const Subproblem& problem) const;
     Outcome solve_as_given(const Subproblem& problem, Budget& budget);
     Outcome from_nothing(const Subproblem& problem, Budget& budget);
     Outcome by_interior_point(const Subproblem& problem, Budget& budget);

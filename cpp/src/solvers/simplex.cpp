@@ -61,7 +61,9 @@ void Simplex::start_from(const Subproblem& problem, Solution& solution) {
         checkpoint();
         if (c == tableau_.cols()) {  // columns join just before their turn, which halves the work
             const Index end = std::min(length(support), c + kCrossoverPanel);
+            tableau_.catch_up();
             tableau_.add(problem, {support.begin() + c, support.begin() + end});
+            tableau_.hold(c);
             tableau_.reprice();
         }
         const double start = solution.beta[support[c]], inward = -side_of(start);
@@ -79,6 +81,7 @@ void Simplex::start_from(const Subproblem& problem, Solution& solution) {
             exchange(problem, entering, start, passed);
         }
     }
+    tableau_.catch_up();
 }
 
 Outcome Simplex::solve(const Subproblem& problem, Solution& solution, Budget& budget) {

@@ -1,6 +1,7 @@
 #include "solvers/tableau.hpp"
 
 #include <numeric>
+#include <utility>
 
 #include "kernels/dispatch.hpp"
 #include "kernels/gram.hpp"
@@ -15,10 +16,31 @@ void Tableau::reset(Index rows) {
     basic.resize(rows);
     std::iota(basic.begin(), basic.end(), 0);
     nonbasic.clear();
+    held_ = 0;
+    missed_.clear();
     prices.clear();
     norms.clear();
     slopes.assign(stride_, 0.0);
     pivot_.assign(stride_, 0.0);
+}
+
+/// Adds combinations of `terms` to `count` columns from `first` on. For each of those columns in
+/// turn, `prepare` sets its start and its factors.
+template <class Prepare>
+void Tableau::add_to_columns(const std::vector<const double*>& terms, Index first, Index count,
+                             const Prepare& prepare) {
+    const Index k = length(terms);
+    Values factors(k * count);
+    std::vector<double*> outputs(count);
+    const double work = 0.25 * static_cast<double>(count * rows_ * (k + 1));
+    parallel_shares(count, 4, work, [&](Index from, Index to) {
+        for (Index t = from; t < to; ++t) {
+            outputs[t] = column(first + t);
+            prepare(t, outputs[t], factors.data() + t * k);
+        }
+        kernels().combine_many(terms.data(), factors.data() + from * k, k, stride_,
+                               outputs.data() + from, to - from);
+    });
 }
 
 void Tableau::add(const Subproblem& problem, const std::vector<Index>& coefficients) {
@@ -32,24 +54,11 @@ void Tableau::add(const Subproblem& problem, const std::vector<Index>& coefficie
         fitted.push_back(column(c));
         fitted_rows.push_back(nonbasic[c]);
     }
-    const Index k = length(fitted);
-    Values factors(k * count);
-    const double work = 0.5 * static_cast<double>(count * rows_ * (k + 1));
-    parallel_shares(count, 1, work, [&](Index first, Index last) {
-        for (Index t = first; t < last; ++t) {
-            const double* a = problem.columns[coefficients[t]];
-            double* out = column(old + t);
-            for (Index i = 0; i < rows_; ++i) out[i] = is_residual(basic[i]) ? a[basic[i]] : 0.0;
-            std::fill(out + rows_, out + stride_, 0.0);
-            for (Index e = 0; e < k; ++e) factors[t * k + e] = a[fitted_rows[e]];
-        }
-        // A few columns of the inverse at a time serve all the new ones while they are cached.
-        for (Index e = 0; e < k; e += 8) {
-            for (Index t = first; t < last; ++t) {
-                kernels().combine(fitted.data() + e, factors.data() + t * k + e,
-                                  std::min<Index>(8, k - e), stride_, column(old + t));
-            }
-        }
+    add_to_columns(fitted, old, count, [&](Index t, double* out, double* factors) {
+        const double* a = problem.columns[coefficients[t]];
+        for (Index i = 0; i < rows_; ++i) out[i] = is_residual(basic[i]) ? a[basic[i]] : 0.0;
+        std::fill(out + rows_, out + stride_, 0.0);
+        for (const Index i : fitted_rows) *factors++ = a[i];
     });
     for (const Index j : coefficients) nonbasic.push_back(rows_ + j);
     prices.resize(cols());
@@ -85,7 +94,21 @@ void Tableau::pivot(Index row, Index c) {
     std::fill_n(entering, stride_, 0.0);
     entering[row] = 1;
     std::swap(basic[row], nonbasic[c]);
+    if (held_ > 0) missed_.try_emplace(row, c);
     eliminate(row);
+}
+
+// The first pivot in a row leaves the image of that row's unit vector in its column, and the
+// other rows' unit vectors are their own images.
+void Tableau::catch_up() {
+    std::vector<const double*> images;
+    images.reserve(missed_.size());
+    for (const auto& pivot : missed_) images.push_back(column(pivot.second));
+    add_to_columns(images, 0, held_, [&](Index, double* out, double* factors) {
+        for (const auto& pivot : missed_) *factors++ = std::exchange(out[pivot.first], 0.0);
+    });
+    held_ = 0;
+    missed_.clear();
 }
 
 // The pivot that leaves every column as it is.
@@ -96,8 +119,9 @@ void Tableau::reprice() {
 }
 
 void Tableau::eliminate(Index row) {
-    const double work = 2.0 * static_cast<double>(cols() * stride_);
-    parallel_shares(cols(), 2, work, [this, row](Index first, Index last) {
+    const double work = 2.0 * static_cast<double>((cols() - held_) * stride_);
+    parallel_shares(cols() - held_, 2, work, [this, row](Index from, Index to) {
+        const Index first = held_ + from, last = held_ + to;
         kernels().eliminate(column(first), stride_, last - first, row, pivot_.data(), slopes.data(),
                             prices.data() + first, norms.data() + first);
     });

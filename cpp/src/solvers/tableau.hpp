@@ -8,6 +8,8 @@
 // With k basic coefficients, k residuals are nonbasic: those rows are fitted exactly.
 #pragma once
 
+#include <map>
+
 #include "solvers/subproblem.hpp"
 
 namespace fractile::detail {
@@ -34,6 +36,12 @@ public:
     void pivot(Index row, Index c);
     void reprice();
 
+    /// Pivots pass over the first `count` columns until `catch_up`, which applies them all in one
+    /// product. Meanwhile no column may be added or removed, or be pivoted on twice.
+    void hold(Index count) { held_ = count; }
+    /// Prices and norms are stale until `reprice`.
+    void catch_up();
+
     std::vector<Index> basic, nonbasic;  ///< the variable of each row, and of each column
     Values slopes;                       ///< the cost of each basic variable, on its present side
     Values prices;                       ///< ⟨column, slopes⟩
@@ -41,10 +49,15 @@ public:
 
 private:
     void eliminate(Index row);
+    template <class Prepare>
+    void add_to_columns(const std::vector<const double*>& terms, Index first, Index count,
+                        const Prepare& prepare);
 
     Index rows_ = 0, stride_ = 0;
     Buffer<double> entries_;
     Values pivot_;
+    Index held_ = 0;
+    std::map<Index, Index> missed_;  ///< each row pivoted on while holding, and its first column
 };
 
 }  // namespace fractile::detail

@@ -1,0 +1,177 @@
+#include "solvers/first_order.hpp"
+
+#include <array>
+#include <cmath>
+
+#include "kernels/dispatch.hpp"
+#include "runtime/parallel.hpp"
+
+namespace fractile::detail {
+namespace {
+
+// A round steps only on columns whose |z| has passed this share of their penalty.
+constexpr double kWatchedShare = 0.85;
+constexpr Index kFirstRound = 16, kPowerSteps = 8;
+// The power method gives too small a norm, and too long a step diverges.
+constexpr double kNormMargin = 1.1;
+// Sums are made in this many parts, whatever the number of threads.
+constexpr Index kParts = 8;
+
+struct Point {
+    Values beta, u;
+};
+
+double separation(const Values& a, const Values& b, const Values* weights = nullptr) {
+    double total = 0;
+    for (Index i = 0; i < length(a); ++i) {
+        total += (weights != nullptr ? (*weights)[i] : 1.0) * (a[i] - b[i]) * (a[i] - b[i]);
+    }
+    return std::sqrt(total);
+}
+
+class GradientMethod {
+public:
+    explicit GradientMethod(const Subproblem& problem)
+        : problem_(problem),
+          g_(problem.rows()),
+          parts_(kParts, Values(problem.rows())),
+          probe_(problem.rows()),
+          balance_(0.1 * std::sqrt(static_cast<double>(problem.rows())) *
+                   problem.loss.dual_unit()) {}
+
+    /// Takes `steps` steps from the solution, whose z must be current.
+    Point run(const Solution& from, Index steps) {
+        watch(from);
+        const double norm = estimate_norm();
+        Point at{from.beta, from.u}, next = at;
+        for (Index k = 1; k <= steps; ++k) {
+            checkpoint();
+            step(at, 1 / (norm * balance_), balance_ / norm, next);
+            const double kept = static_cast<double>(k) / static_cast<double>(k + 1);
+            const auto blend = [kept](double now, double stepped, double anchor) {
+                return anchor + kept * (2 * stepped - now - anchor);
+            };
+            for (const Index j : watched_)
+                at.beta[j] = blend(at.beta[j], next.beta[j], from.beta[j]);
+            for (Index i = 0; i < problem_.rows(); ++i)
+                at.u[i] = blend(at.u[i], next.u[i], from.u[i]);
+        }
+        const double ratio =
+            separation(next.u, from.u, &problem_.w) / separation(next.beta, from.beta);
+        if (std::isnormal(ratio)) balance_ = std::sqrt(balance_ * ratio);
+        return next;
+    }
+
+private:
+    void watch(const Solution& solution) {
+        watched_.clear();
+        columns_.clear();
+        for (Index j = 0; j < problem_.cols(); ++j) {
+            if (solution.beta[j] == 0 && std::abs(solution.z[j]) < kWatchedShare * problem_.l1[j]) {
+                continue;
+            }
+            watched_.push_back(j);
+            columns_.push_back(problem_.columns[j]);
+        }
+    }
+
+    /// Returns Σⱼ factor(j, zⱼ)·aⱼ for z = Aᵀ(w∘u). Each column is used twice while it is cached.
+    template <class Factor>
+    const Values& sweep(const Values& u, const Factor& factor) {
+        const Index rows = problem_.rows(), count = length(watched_);
+        for (Index i = 0; i < rows; ++i) g_[i] = problem_.w[i] * u[i];
+        parallel_shares(kParts, 1, static_cast<double>(rows * count), [&](Index first, Index last) {
+            for (Index part = first; part < last; ++part) {
+                std::fill(parts_[part].begin(), parts_[part].end(), 0.0);
+                const Index end = count * (part + 1) / kParts;
+                for (Index k = count * part / kParts; k < end; k += 4) {
+                    const Index size = std::min<Index>(4, end - k);
+                    std::array<double, 4> values{};
+                    kernels().dots(&columns_[k], size, rows, g_.data(), values.data());
+                    for (Index t = 0; t < size; ++t) values[t] = factor(watched_[k + t], values[t]);
+                    kernels().combine(&columns_[k], values.data(), size, rows, parts_[part].data());
+                }
+            }
+        });
+        for (Index part = 1; part < kParts; ++part) {
+            add_multiple(1.0, parts_[part].data(), rows, parts_[0].data());
+        }
+        return parts_[0];
+    }
+
+    /// The largest singular value of the weighted, watched columns.
+    double estimate_norm() {
+        const Values zero(problem_.rows());
+        // The last probe is a good start, but may be orthogonal to columns that are new.
+        const double jitter = 1 / std::sqrt(static_cast<double>(problem_.rows()));
+        for (Index i = 0; i < problem_.rows(); ++i) {
+            probe_[i] += jitter * std::sin(static_cast<double>(i * i));
+        }
+        double size = 0;
+        for (Index k = 0; k < kPowerSteps; ++k) {
+            probe_ = sweep(probe_, [](Index, double z) { return z; });
+            size = separation(probe_, zero, &problem_.w);
+            for (double& value : probe_) value /= size;
+        }
+        return kNormMargin * std::sqrt(size);
+    }
+
+    void step(const Point& at, double primal, double dual, Point& next) {
+        const Values& fitted = sweep(at.u, [&](Index j, double z) {
+            const double moved = at.beta[j] + primal * z;
+            const double size = std::max(0.0, std::abs(moved) - primal * problem_.l1[j]);
+            next.beta[j] = std::copysign(size, moved) / (1 + primal * problem_.l2[j]);
+            return 2 * next.beta[j] - at.beta[j];
+        });
+        const double shrink = 1 / (1 + dual * problem_.loss.kappa);
+        for (Index i = 0; i < problem_.rows(); ++i) {
+            next.u[i] = problem_.loss.clip((at.u[i] + dual * (problem_.y[i] - fitted[i])) * shrink);
+        }
+    }
+
+    const Subproblem& problem_;
+    std::vector<Index> watched_;
+    std::vector<const double*> columns_;
+    Values g_;
+    std::vector<Values> parts_;
+    Values probe_;    ///< of the power method
+    double balance_;  ///< how far u moves for each unit that β does
+};
+
+/// The columns and rows that have changed between active and not.
+Index count_changes(Loss loss, const Solution& before, const Point& after) {
+    const auto inside = [loss](double u) { return u > loss.tau - 1 && u < loss.tau; };
+    Index changes = 0;
+    for (Index j = 0; j < length(after.beta); ++j) {
+        changes += (before.beta[j] == 0) != (after.beta[j] == 0) ? 1 : 0;
+    }
+    for (Index i = 0; i < length(after.u); ++i) {
+        changes += inside(before.u[i]) != inside(after.u[i]) ? 1 : 0;
+    }
+    return changes;
+}
+
+}  // namespace
+
+bool approach_by_gradients(const Subproblem& problem, Solution& solution, Budget& budget) {
+    GradientMethod method(problem);
+    Solution at = solution;
+    const Index longest = std::max<Index>(200, std::min(problem.rows(), problem.cols()) / 4);
+    for (Index steps = kFirstRound; steps <= longest && budget.spend(); steps += steps / 2) {
+        Point next = method.run(at, steps);
+        const Index changes = count_changes(problem.loss, at, next);
+        at.beta = std::move(next.beta);
+        at.u = std::move(next.u);
+        if (!std::isfinite(at.magnitude())) return false;
+        update_scores(problem, at);
+        // What is still wrong costs a few pivots apiece, and a pivot costs about a step.
+        if (2 * changes <= steps) {
+            update_residual(problem, at);
+            solution = std::move(at);
+            return true;
+        }
+    }
+    return false;
+}
+
+}  // namespace fractile::detail
