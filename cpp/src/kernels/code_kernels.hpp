@@ -25,10 +25,11 @@ Index encode(const double* x, Index rows, double low, double inverse_step, std::
         store(out + at, bytes);
         return bytes;
     };
+    const double* next = x + greatest(rows, kMeasuredValues);
     __m128i sums = _mm_setzero_si128();
     for (; i + 16 <= rows; i += 16) {
-        __builtin_prefetch(x + i + rows, 0, 2);  // the next column
-        __builtin_prefetch(x + i + rows + 8, 0, 2);
+        __builtin_prefetch(next + i, 0, 2);
+        __builtin_prefetch(next + i + 8, 0, 2);
         sums += _mm_sad_epu8(sixteen(i), _mm_setzero_si128());
     }
     if (i > 0 && i < rows) {  // the last sixteen overlap those before, and count only where new
@@ -96,48 +97,62 @@ void code_products(const std::uint8_t* codes, Index stride, Index count, const s
 
 /// `first` and `second` map half a byte to the value of its first and second call.
 template <Index Count>
-inline void packed_group(const std::uint8_t* packed, Index bytes, __m256i first, __m256i second,
-                         const std::int8_t* planes, float* out) {
-    constexpr Index kFlush = 32 * kCodeGroup;  // 32 groups of 8 products of 2·63 fit in 16 bits
-    const Index plane = (bytes + kCodeGroup - 1) / kCodeGroup * kCodeGroup;
+[[gnu::always_inline]] inline void packed_stretch(const std::uint8_t* packed, Index bytes,
+                                                  Index start, Index stop, __m256i first,
+                                                  __m256i second, const std::int8_t* planes,
+                                                  __m256i* sums) {
+    const Index plane = (bytes + kCodeGroup - 1) & -kCodeGroup;
     const __m256i nibble = _mm256_set1_epi8(15);
-    __m256i sums[Count] = {};
-    for (Index start = 0; start < bytes; start += kFlush) {
-        __m256i narrow[Count] = {};
-        for (Index i = start; i < least(bytes, start + kFlush); i += kCodeGroup) {
-            __builtin_prefetch(packed + Count * (bytes + i) + 1024);
-            __builtin_prefetch(packed + Count * (bytes + i) + 1088);
-            const auto term = [&](__m256i values, __m256i half, Index call) {
-                return _mm256_maddubs_epi16(_mm256_shuffle_epi8(values, half),
-                                            load_as<__m256i>(planes + call * plane + i));
-            };
+    __m256i narrow[Count] = {};
+    for (Index i = start; i < stop; i += kCodeGroup) {
+        __builtin_prefetch(packed + Count * (bytes + i) + 1024);
+        __builtin_prefetch(packed + Count * (bytes + i) + 1088);
+        const auto term = [&](__m256i values, __m256i half, Index call) {
+            return _mm256_maddubs_epi16(_mm256_shuffle_epi8(values, half),
+                                        load_as<__m256i>(planes + call * plane + i));
+        };
 #pragma GCC unroll 4
-            for (Index j = 0; j < Count; ++j) {
-                const auto calls = load_as<__m256i>(packed + j * bytes + i);
-                const __m256i low = calls & nibble, high = _mm256_srli_epi16(calls, 4) & nibble;
-                const __m256i a = _mm256_add_epi16(term(first, low, 0), term(second, low, 1));
-                const __m256i b = _mm256_add_epi16(term(first, high, 2), term(second, high, 3));
-                narrow[j] = _mm256_add_epi16(narrow[j], _mm256_add_epi16(a, b));
-            }
+        for (Index j = 0; j < Count; ++j) {
+            const auto calls = load_as<__m256i>(packed + j * bytes + i);
+            const __m256i low = calls & nibble, high = _mm256_srli_epi16(calls, 4) & nibble;
+            const __m256i a = _mm256_add_epi16(term(first, low, 0), term(second, low, 1));
+            const __m256i b = _mm256_add_epi16(term(first, high, 2), term(second, high, 3));
+            narrow[j] = _mm256_add_epi16(narrow[j], _mm256_add_epi16(a, b));
         }
-#pragma GCC unroll 4
-        for (Index j = 0; j < Count; ++j) sums[j] = _mm256_add_epi32(sums[j], widen(narrow[j]));
     }
-    add_totals<Count>(sums, out);
+#pragma GCC unroll 4
+    for (Index j = 0; j < Count; ++j) sums[j] = _mm256_add_epi32(sums[j], widen(narrow[j]));
+}
+
+constexpr Index kStretch = 32 * kCodeGroup;  // 32 groups of 8 products of 2·63 fit in 16 bits
+
+/// `count` is a multiple of `Count`. Columns that are not `Long` have one stretch.
+template <Index Count, bool Long>
+void packed_groups(const std::uint8_t* packed, Index bytes, Index count, const std::uint8_t* values,
+                   const std::int8_t* planes, float* out) {
+    const __m256i first = _mm256_set1_epi32(load_as<int>(values));
+    const __m256i second =
+        _mm256_shuffle_epi8(first, _mm256_setr_epi32(0, 0x01010101, 0x02020202, 0x03030303, 0,
+                                                     0x01010101, 0x02020202, 0x03030303));
+    for (Index j = 0; j < count; j += Count, packed += Count * bytes) {
+        __m256i sums[Count] = {};
+        Index start = 0;
+        for (; Long && start + kStretch < bytes; start += kStretch) {
+            packed_stretch<Count>(packed, bytes, start, start + kStretch, first, second, planes,
+                                  sums);
+        }
+        packed_stretch<Count>(packed, bytes, start, bytes, first, second, planes, sums);
+        add_totals<Count>(sums, out + j);
+    }
 }
 
 void packed_products(const std::uint8_t* packed, Index bytes, Index count,
                      const std::uint8_t* values, const std::int8_t* planes, float* out) {
-    const __m256i worth = _mm256_set1_epi32(load_as<int>(values));
-    const __m256i second =
-        _mm256_shuffle_epi8(worth, _mm256_setr_epi32(0, 0x01010101, 0x02020202, 0x03030303, 0,
-                                                     0x01010101, 0x02020202, 0x03030303));
-    Index j = 0;
-    for (; j + 4 <= count; j += 4) {
-        packed_group<4>(packed + j * bytes, bytes, worth, second, planes, out + j);
-    }
-    for (; j < count; ++j)
-        packed_group<1>(packed + j * bytes, bytes, worth, second, planes, out + j);
+    const Index whole = count / 4 * 4;
+    (bytes > kStretch ? packed_groups<4, true> : packed_groups<4, false>)(packed, bytes, whole,
+                                                                          values, planes, out);
+    packed_groups<1, true>(packed + whole * bytes, bytes, count - whole, values, planes,
+                           out + whole);
 }
 
 #else
@@ -249,6 +264,10 @@ Index survivors(const float* products, const FilterColumns* columns, const Filte
     const FilterVector v = *vector;
     Index found = 0, j = 0;
     for (; j + kFloatLanes <= count; j += kFloatLanes) {
+        if (j % 16 == 0) {  // the next run of columns
+            const float* const fields[] = {c.step, c.mean, c.drift, c.error, c.norm};
+            for (const float* field : fields) __builtin_prefetch(field + count + j);
+        }
         append_bits(bits(~(score_bound<Floats>(products, c, v, j) < cut)), j, out, found);
     }
     for (; j < count; ++j) {

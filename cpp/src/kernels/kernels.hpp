@@ -35,6 +35,9 @@ struct FilterVector {
     float step, code_sum, sum, error;
 };
 
+/// Short columns are measured and encoded in runs of about this many values, which stay in the
+/// first-level cache.
+constexpr Index kMeasuredValues = 1536;
 /// Integer codes are read, and padded with zeros, in groups of this many bytes.
 constexpr Index kCodeGroup = 32;
 /// Quantised vectors stay within ±63, so that two products with a byte fit in 16 bits.

@@ -33,8 +33,9 @@ const double* BlockReader::column(Index j) {
     return values_.data() + (j - first_) * rows_;
 }
 
-Moments BlockReader::moments(Index j, const Weights& weights, MomentOptions options) {
-    return column_moments(column(j), weights, options);
+void BlockReader::moments(Index j, Index count, const Weights& weights, MomentOptions options,
+                          Moments* out) {
+    column_moments(column(j), count, weights, options, out);
 }
 
 void BlockReader::correlate(Index first, Index count, const double* shift, const double* vector,

@@ -31,7 +31,9 @@ public:
 
     /// Valid until the next call.
     virtual const double* column(Index j);
-    virtual Moments moments(Index j, const Weights& weights, MomentOptions options);
+    /// Of `count` columns from j on: no more than `Blocks::measured_together`.
+    virtual void moments(Index j, Index count, const Weights& weights, MomentOptions options,
+                         Moments* out);
     /// out[k] = ⟨column(first + k) − shift[k], vector⟩
     virtual void correlate(Index first, Index count, const double* shift, const double* vector,
                            double* out);
@@ -58,7 +60,7 @@ public:
     virtual ~CodeReader() = default;
 
     /// Called once for each column, with its unweighted, centred moments, in the first pass.
-    virtual Coding encode(Index j, const Moments& moments) = 0;
+    virtual void encode(Index j, const Moments& moments, Coding& out) = 0;
     /// Chooses up to kTableVectors vectors for `products`.
     virtual void select(std::span<const Quantised* const> vectors) = 0;
     /// out[k + v·count] = ⟨codes(first + k), vectors[v]⟩; `out` has room for kTableVectors.
@@ -82,7 +84,7 @@ public:
     /// Columns to a block, in a pass that measures them or in one that does not. It must not
     /// depend on the number of threads, or results would.
     [[nodiscard]] virtual Index width(bool measuring) const;
-    /// How many columns a reader can go back and forth among at no cost; at most 64.
+    /// How many columns a reader can go back and forth among at no cost, up to kMostTogether.
     [[nodiscard]] virtual Index measured_together() const { return 1; }
     [[nodiscard]] virtual bool coded() const { return false; }
     [[nodiscard]] virtual Readers readers();

@@ -1,6 +1,7 @@
 #include "matrix/call_products.hpp"
 
 #include <array>
+#include <bit>
 
 #include "kernels/dispatch.hpp"
 #include "matrix/calls.hpp"
@@ -72,18 +73,20 @@ void CallProducts::build_table(std::span<const Quantised* const> vectors) {
 
 void CallProducts::multiply(const std::uint8_t* packed, Index count, const float* imputed,
                             float* out) {
-    const Index with_missing = count - std::count(imputed, imputed + count, 0.0F);
+    for (Index k = 0; k < count; k += 16) __builtin_prefetch(imputed + count + k);  // the next run
+    std::uint32_t any_missing = 0;
+    for (Index k = 0; k < count; ++k) any_missing |= std::bit_cast<std::uint32_t>(imputed[k]);
     if (by_table_) {
         kernels().table_products(entries_.data() + (packed - block_.packed), bytes_, count,
                                  table_.data(), out);
-        if (with_missing > 0) add_missing_by_rows(packed, count, imputed, out);
+        if (any_missing != 0) add_missing_by_rows(packed, count, imputed, out);
         return;
     }
     missing_.resize(count);
     for (Index v = 0; v < vectors_; ++v, out += count) {
         const std::int8_t* planes = planes_.data() + 4 * v * round_up(bytes_, kCodeGroup);
         kernels().packed_products(packed, bytes_, count, kDosage.data(), planes, out);
-        if (with_missing == 0) continue;
+        if (any_missing == 0) continue;
         kernels().packed_products(packed, bytes_, count, kIsMissing.data(), planes,
                                   missing_.data());
         for (Index k = 0; k < count; ++k) out[k] += imputed[k] * missing_[k];

@@ -82,7 +82,7 @@ public:
                                   : std::min<Index>(share, 2048);
     }
     [[nodiscard]] Index measured_together() const override {
-        return std::clamp<Index>(1536 / view_.rows, 1, 32);  // within the first-level cache
+        return std::clamp<Index>(kMeasuredValues / view_.rows, 1, kMostTogether);
     }
     [[nodiscard]] bool coded() const override { return sketch_ != nullptr; }
     [[nodiscard]] const double* in_place(Index first) const override {

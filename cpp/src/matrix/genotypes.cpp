@@ -102,9 +102,12 @@ public:
 
     const double* column(Index j) override { return decoded(j, summary(j).imputed); }
 
-    Moments moments(Index j, const Weights& weights, MomentOptions options) override {
-        return weights.values == nullptr ? Calls::moments(summary(j), options)
-                                         : BlockReader::moments(j, weights, options);
+    void moments(Index j, Index count, const Weights& weights, MomentOptions options,
+                 Moments* out) override {
+        for (Index k = 0; k < count; ++k) {
+            out[k] = weights.values == nullptr ? Calls::moments(summary(j + k), options)
+                                               : column_moments(column(j + k), weights, options);
+        }
     }
 
     // The last run of columns stays decoded, for the next vector.
@@ -143,9 +146,9 @@ public:
           imputed_(imputed),
           root_rows_(std::sqrt(static_cast<double>(matrix.rows()))) {}
 
-    Coding encode(Index j, const Moments& moments) override {
+    void encode(Index j, const Moments& moments, Coding& out) override {
         imputed_[j] = static_cast<float>(reader_.summary(j).imputed);
-        return {moments.center, 1.0, moments.center, 0.0, moments.spread * root_rows_};
+        out = {moments.center, 1.0, moments.center, 0.0, moments.spread * root_rows_};
     }
     void select(std::span<const Quantised* const> vectors) override {
         products_.select(vectors, reader_.block());

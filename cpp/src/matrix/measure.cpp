@@ -1,5 +1,7 @@
 #include "matrix/measure.hpp"
 
+#include <array>
+
 namespace fractile::detail {
 
 // Each stage waits for a division or a root of the one before. Taking a few columns through one
@@ -11,40 +13,36 @@ std::optional<Index> measure_block(const Readers& readers, Range block, Index to
         if (block.within(table.scaling).count() > 0) covering.push_back(&table);
     }
     const Weights unweighted({}, tables.front().weights.rows);
-    std::vector<Moments> found(covering.size() * together);
-    std::vector<Coding> codings(together);
+    std::array<Moments, kMostTogether> found, plain;
+    std::array<Coding, kMostTogether> codings{};
     for (Index first = block.first; first < block.last; first += together) {
         const Range run{first, std::min(first + together, block.last)};
-        // Calls `stage` for each table's columns of the run.
-        const auto for_each = [&](const auto& stage) {
-            for (Index t = 0; t < length(covering); ++t) {
-                const Range part = run.within(covering[t]->scaling);
-                for (Index j = part.first; j < part.last; ++j) {
-                    stage(*covering[t], j, found[t * together + j - first]);
-                }
+        bool encoded = !readers.codes;
+        for (ColumnTable* table : covering) {
+            const Scaling& how = table->scaling;
+            const Range part = run.within(how);
+            if (part.count() <= 0) continue;
+            readers.values->moments(part.first, part.count(), table->weights,
+                                    {how.center, how.shapes}, found.data());
+            for (Index k = 0; k < part.count(); ++k) {
+                if (!found[k].finite) return part.first + k;
             }
-        };
-        Index bad = run.last;
-        for_each([&](const ColumnTable& table, Index j, Moments& moments) {
-            const Scaling& how = table.scaling;
-            moments = readers.values->moments(j, table.weights, {how.center, how.shapes});
-            if (!moments.finite) bad = std::min(bad, j);
-        });
-        if (bad < run.last) return bad;
-
-        std::uint64_t encoded = readers.codes ? 0 : ~std::uint64_t{0};
-        for_each([&](const ColumnTable& table, Index j, const Moments& moments) {
-            const std::uint64_t bit = std::uint64_t{1} << static_cast<unsigned>(j - first);
-            if ((encoded & bit) != 0) return;
-            encoded |= bit;
-            const bool same = table.scaling.center && table.scaling.weights.empty();
-            codings[j - first] = same ? readers.codes->encode(j, moments)
-                                      : readers.codes->encode(j, readers.values->moments(
-                                                                     j, unweighted, {true, false}));
-        });
-        for_each([&](ColumnTable& table, Index j, const Moments& moments) {
-            table.record(j, moments, readers.codes ? &codings[j - first] : nullptr, thread);
-        });
+            if (!encoded) {
+                const bool same = how.center && how.weights.empty() && part.count() == run.count();
+                if (!same)
+                    readers.values->moments(first, run.count(), unweighted, {true, false},
+                                            plain.data());
+                for (Index k = 0; k < run.count(); ++k) {
+                    const Moments& moments = same ? found[k] : plain[k];
+                    if (moments.finite) readers.codes->encode(first + k, moments, codings[k]);
+                }
+                encoded = true;
+            }
+            for (Index j = part.first; j < part.last; ++j) {
+                table->record(j, found[j - part.first],
+                              readers.codes ? &codings[j - first] : nullptr, thread);
+            }
+        }
     }
     return std::nullopt;
 }

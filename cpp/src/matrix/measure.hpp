@@ -18,7 +18,7 @@ struct Range {
 };
 
 /// Records the open block in every table that covers some of it, `together` columns at a time.
-/// Stops at the first column that is not finite, and returns it.
+/// Stops at a column that is not finite, and returns it.
 std::optional<Index> measure_block(const Readers& readers, Range block, Index together,
                                    std::deque<ColumnTable>& tables, int thread);
 

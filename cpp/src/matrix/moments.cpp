@@ -1,6 +1,7 @@
 #include "matrix/moments.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <stdexcept>
 #include <vector>
@@ -87,18 +88,35 @@ Weights::Weights(std::span<const double> weights, Index row_count)
     inverse_total = 1 / total;
 }
 
-Moments column_moments(const double* x, const Weights& weights, MomentOptions options) {
+void column_moments(const double* x, Index count, const Weights& weights, MomentOptions options,
+                    Moments* out) {
     // Sums about one of the column's own values do not cancel, as E[x²] − m² does on timestamps.
-    const double shift = options.center ? x[weights.heaviest] : 0.0;
-    PowerSums sums{};
-    kernels().power_sums(x, weights.values, weights.rows, shift, options.shape, &sums);
-    if (is_accurate(sums, weights.inverse_total, options)) {
-        return from_sums(sums, shift, weights.inverse_total, options);
+    const auto column = [&](Index k) { return x + k * weights.rows; };
+    const auto shift_of = [&](Index k) {
+        return options.center ? column(k)[weights.heaviest] : 0.0;
+    };
+    const auto power_sums = kernels().power_sums;
+    std::array<PowerSums, kMostTogether> all;
+    for (Index k = 0; k < count; ++k) {
+        power_sums(column(k), weights.values, weights.rows, shift_of(k), options.shape, &all[k]);
     }
-    if (sums.low == shift && sums.high == shift && sums.second == 0) {
-        return {.center = shift, .low = shift, .high = shift};
+    for (Index k = 0; k < count; ++k) {
+        const PowerSums& sums = all[k];
+        const double shift = shift_of(k);
+        if (is_accurate(sums, weights.inverse_total, options)) {
+            out[k] = from_sums(sums, shift, weights.inverse_total, options);
+        } else if (sums.low == shift && sums.high == shift && sums.second == 0) {
+            out[k] = {.center = shift, .low = shift, .high = shift};
+        } else {
+            out[k] = careful_moments(column(k), weights, shift, options);
+        }
     }
-    return careful_moments(x, weights, shift, options);
+}
+
+Moments column_moments(const double* x, const Weights& weights, MomentOptions options) {
+    Moments moments;
+    column_moments(x, 1, weights, options, &moments);
+    return moments;
 }
 
 void refuse_column(const double* x, Index rows, Index column, const char* name) {

@@ -35,6 +35,11 @@ struct MomentOptions {
 
 Moments column_moments(const double* x, const Weights& weights, MomentOptions options);
 
+/// The same for up to kMostTogether columns that follow each other in memory.
+constexpr Index kMostTogether = 32;
+void column_moments(const double* x, Index count, const Weights& weights, MomentOptions options,
+                    Moments* out);
+
 /// Throws the error for a column that holds a NaN or an infinity.
 [[noreturn]] void refuse_column(const double* x, Index rows, Index column, const char* name = "X");
 

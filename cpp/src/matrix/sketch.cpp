@@ -30,20 +30,21 @@ public:
     // With c the nearest of 256 levels, x = low + step·c + e and |e| ≤ step/2. The mean of c is
     // not that of x: the products use the mean of the codes, and e takes up the difference, which
     // only shortens it.
-    Coding encode(Index j, const Moments& moments) override {
+    void encode(Index j, const Moments& moments, Coding& out) override {
         std::uint8_t* codes = codes_ + j * stride_;
         std::fill_n(codes + stride_ - kCodeGroup, kCodeGroup, 0);
         const double range = moments.high - moments.low, step = range * (1.0 / 255);
         if (!(step > 1e-300 && std::isfinite(step))) {
             std::fill_n(codes, rows_, 0);
-            return {moments.center, 0, 0, std::numeric_limits<double>::infinity(), 0};
+            out = {moments.center, 0, 0, std::numeric_limits<double>::infinity(), 0};
+            return;
         }
         const Index total =
             kernels().encode(values_.column(j), rows_, moments.low, 255 / range, codes);
         const double error = step / 2 * root_rows_;
         const double center_rounding = 4e-16 * std::abs(moments.center) * root_rows_;
-        return {moments.center, step, static_cast<double>(total) * inverse_rows_,
-                error + center_rounding, moments.spread * root_rows_ + error};
+        out = {moments.center, step, static_cast<double>(total) * inverse_rows_,
+               error + center_rounding, moments.spread * root_rows_ + error};
     }
 
     void select(std::span<const Quantised* const> vectors) override { vectors_ = vectors; }

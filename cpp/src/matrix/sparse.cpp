@@ -38,8 +38,13 @@ public:
     }
 
     // The zeros count as one more value, with their joint weight.
-    Moments moments(Index j, const Weights& weights, MomentOptions options) override {
-        if (view_.crowded(j)) return BlockReader::moments(j, weights, options);
+    void moments(Index j, Index count, const Weights& weights, MomentOptions options,
+                 Moments* out) override {
+        for (Index k = 0; k < count; ++k) out[k] = moments_of(j + k, weights, options);
+    }
+
+    Moments moments_of(Index j, const Weights& weights, MomentOptions options) {
+        if (view_.crowded(j)) return column_moments(column(j), weights, options);
         values_.assign(view_.values.begin() + view_.starts[j],
                        view_.values.begin() + view_.starts[j + 1]);
         weights_.clear();
@@ -51,7 +56,7 @@ public:
             stored += weights_.back();
         }
         if (positive < weights.positive && stored > 0.99 * weights.total) {
-            return BlockReader::moments(j, weights, options);  // the rest would cancel
+            return column_moments(column(j), weights, options);  // the rest would cancel
         }
         values_.push_back(0.0);
         weights_.push_back(positive < weights.positive ? weights.total - stored : 0.0);

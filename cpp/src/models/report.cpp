@@ -26,9 +26,11 @@ double fall_to_lower_end(const Subproblem& problem, const Values& residual, doub
 void report_coefficients(const WorkingSet& set, const Values& beta, double fall, Fit& fit) {
     const double scale = set.response.scale;
     std::vector<std::pair<Index, double>> nonzeros;
+    nonzeros.reserve(beta.size());
     double intercept = 0, centring = 0;
     for (Index k = 0; k < length(beta); ++k) {
         const WorkingSet::Member& member = set.members[k];
+        if (beta[k] == 0 && member.column >= 0) continue;
         const double value =
             beta[k] != 0 && member.spread > 0 ? beta[k] * scale / member.spread : 0.0;
         centring += value * member.center;

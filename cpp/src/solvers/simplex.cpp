@@ -119,53 +119,56 @@ Outcome Simplex::solve(const Subproblem& problem, Solution& solution, Budget& bu
     return Outcome::stalled;
 }
 
-std::vector<bool> Simplex::basic_coefficients(const Subproblem& problem) const {
-    std::vector<bool> is_basic(problem.cols());
+Simplex::Marks Simplex::basic_coefficients(const Subproblem& problem) const {
+    Marks is_basic(problem.cols());
     for (const Index variable : tableau_.basic) {
-        if (!tableau_.is_residual(variable)) is_basic[variable - problem.rows()] = true;
+        if (!tableau_.is_residual(variable)) is_basic[variable - problem.rows()] = 1;
     }
     return is_basic;
 }
 
 /// Every column costs time in every pivot, so the tableau keeps only those about to enter.
 void Simplex::choose_columns(const Subproblem& problem, const Solution& solution) {
-    const std::vector<bool> is_basic = basic_coefficients(problem);
-    std::vector<Index> near;
-    Index size = 0;
+    const Marks is_basic = basic_coefficients(problem);
+    std::vector<Index> near(problem.cols());
+    const double least = price_tolerance(problem);
+    Index size = 0, count = 0;
     for (Index j = 0; j < problem.cols(); ++j) {
-        size += is_basic[j] ? 1 : 0;
+        size += is_basic[j];
         const double excess = std::abs(solution.z[j]) - kNear * problem.l1[j];
-        if (!is_basic[j] && excess > price_tolerance(problem)) near.push_back(j);
+        near[count] = j;
+        count += excess > least ? 1 - is_basic[j] : 0;
     }
-    if (const Index room = 14 + 3 * size / 4; length(near) > room) {
-        std::partial_sort(near.begin(), near.begin() + room, near.end(), [&](Index a, Index b) {
+    near.resize(count);
+    if (const Index room = 14 + 3 * size / 4; count > room) {
+        std::nth_element(near.begin(), near.begin() + room, near.end(), [&](Index a, Index b) {
             const double first = std::abs(solution.z[a]) - problem.l1[a];
             const double second = std::abs(solution.z[b]) - problem.l1[b];
             return first != second ? first > second : a < b;
         });
         near.resize(room);
     }
-    std::vector<bool> wanted(problem.cols());
-    for (const Index j : near) wanted[j] = true;
+    Marks wanted(problem.cols());
+    for (const Index j : near) wanted[j] = 1;
     for (Index c = tableau_.cols() - 1; c >= 0; --c) {
         const Index j = tableau_.nonbasic[c] - problem.rows();
         if (j < 0) continue;
-        if (!wanted[j]) tableau_.remove(c);
-        wanted[j] = false;
+        if (wanted[j] == 0) tableau_.remove(c);
+        wanted[j] = 0;
     }
-    std::erase_if(near, [&](Index j) { return !wanted[j]; });
+    std::erase_if(near, [&](Index j) { return wanted[j] == 0; });
     tableau_.add(problem, near);
     tableau_.reprice();
 }
 
 bool Simplex::misses_a_column(const Subproblem& problem, const Solution& solution) const {
-    std::vector<bool> present = basic_coefficients(problem);
+    Marks present = basic_coefficients(problem);
     for (const Index variable : tableau_.nonbasic) {
-        if (!tableau_.is_residual(variable)) present[variable - problem.rows()] = true;
+        if (!tableau_.is_residual(variable)) present[variable - problem.rows()] = 1;
     }
     for (Index j = 0; j < problem.cols(); ++j) {
         const double excess = std::abs(solution.z[j]) - problem.l1[j];
-        if (!present[j] && excess > 4 * price_tolerance(problem)) return true;
+        if (present[j] == 0 && excess > 4 * price_tolerance(problem)) return true;
     }
     return false;
 }

@@ -20,6 +20,7 @@ public:
     Outcome solve(const Subproblem& problem, Solution& solution, Budget& budget);
 
 private:
+    using Marks = std::vector<std::uint8_t>;  ///< one for each column of the problem
     struct Costs {
         double below, above;
     };
@@ -32,7 +33,7 @@ private:
     void place(const Subproblem& problem, Index row, double side);
     void choose_columns(const Subproblem& problem, const Solution& solution);
     [[nodiscard]] bool misses_a_column(const Subproblem& problem, const Solution& solution) const;
-    [[nodiscard]] std::vector<bool> basic_coefficients(const Subproblem& problem) const;
+    [[nodiscard]] Marks basic_coefficients(const Subproblem& problem) const;
 
     Outcome descend(const Subproblem& problem, Budget& budget, Index& patience);
     [[nodiscard]] std::optional<Entering> steepest_edge(const Subproblem& problem) const;

@@ -2,6 +2,7 @@
 
 #include <array>
 #include <cmath>
+#include <numeric>
 
 #include "kernels/dispatch.hpp"
 #include "kernels/gram.hpp"
@@ -24,9 +25,8 @@ bool Subproblem::has_ridge() const {
 }
 
 double Solution::magnitude() const {
-    double total = 1;
-    for (const double value : beta) total += std::abs(value);
-    return total;
+    return std::transform_reduce(beta.begin(), beta.end(), 1.0, std::plus<>(),
+                                 [](double value) { return std::abs(value); });
 }
 
 void add_combination(const std::vector<const double*>& columns, const Values& factors, double sign,
