@@ -60,3 +60,10 @@ def test_residuals(ax):
 def test_losses(ax):
     r, drawn = plot.losses(0.1, kappas=[2], ax=ax).get_lines()[0].get_data()
     np.testing.assert_allclose(drawn, rho(r, 0.1, 2))
+
+
+def test_the_wrong_kind_of_thing_is_named(ax):
+    with pytest.raises(ValueError, match="result of lasso_path"):
+        plot.coefficient_path(fractile.QuantileLasso().fit(X, Y), ax=ax)
+    with pytest.raises(ValueError, match="fitted estimator"):
+        plot.coefficients(fractile.QuantileLasso(), ax=ax)

@@ -13,6 +13,7 @@ from fractile import _core
 from fractile._engine import Fits, Job, Settings, settings_from, threads_from
 from fractile._inputs import (
     as_array,
+    as_factors,
     as_flag,
     as_matrix,
     as_numbers,
@@ -116,7 +117,7 @@ class QuantileModel(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             self.tol,
             self.max_iter,
             self.n_threads,
-            getattr(self, "penalty_factor", None),
+            as_factors(getattr(self, "penalty_factor", None), X),
         )
         response = as_response(y)
         matrix = as_matrix(X)

@@ -12,7 +12,7 @@ from fractile._engine import Job, Settings
 from fractile._folds import Fold, choose, held_out_losses, make_folds
 from fractile._inputs import as_columns, as_count, as_flag, as_numbers
 from fractile._losses import lower_quantile
-from fractile._types import Floats, MatrixLike, Quantiles, SolverName
+from fractile._types import Factors, Floats, MatrixLike, Quantiles, SolverName
 
 #: What kappas="auto" tries, in robust standard deviations of the noise.
 _AUTO_KAPPAS = (0.0, 0.25, 1.0, 3.0)
@@ -123,7 +123,7 @@ class QuantileLassoCV(_CrossValidated):
         cv: Any = 5,
         rule: Literal["min", "1se"] = "min",
         l1_ratio: float = 1.0,
-        penalty_factor: ArrayLike | None = None,
+        penalty_factor: Factors | None = None,
         screening: bool = True,
         calibrate: bool = False,
         fit_intercept: bool = True,

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from fractile import _core
 from fractile._inputs import as_count, as_flag, as_number, as_vector
@@ -95,13 +95,10 @@ def settings_from(
     tol: object,
     max_iter: object,
     n_threads: object,
-    penalty_factor: ArrayLike | None = None,
+    factor: Floats | None = None,
 ) -> Settings:
     if solver not in _SOLVERS:
         raise ValueError(f"solver must be one of {', '.join(map(repr, _SOLVERS))}, not {solver!r}")
-    factor = None if penalty_factor is None else as_vector(penalty_factor, "penalty_factor")
-    if factor is not None and not factor.size:
-        raise ValueError("penalty_factor is empty; give one value for each column of X")
     return Settings(
         as_flag(fit_intercept, "fit_intercept"),
         as_flag(standardize, "standardize"),

@@ -1,6 +1,7 @@
 """Turns what users pass into what the core takes. The core checks the values."""
 
 import sys
+from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -29,13 +30,33 @@ def as_array(X: MatrixLike) -> Any:
     from sklearn.utils import check_array
 
     _refuse_masked(X, "X")
-    return check_array(
-        X,
-        accept_sparse="csc",
-        dtype=(np.float64, np.float32),
-        ensure_all_finite=False,
-        input_name="X",
-    )
+    try:
+        return check_array(
+            X,
+            accept_sparse="csc",
+            dtype=(np.float64, np.float32),
+            ensure_all_finite=False,
+            input_name="X",
+        )
+    except (TypeError, ValueError):
+        _refuse_other_kinds(X)
+        raise
+
+
+def _refuse_other_kinds(X: Any) -> None:
+    """Name the first column of a data frame that does not hold numbers."""
+    for name in getattr(X, "columns", ()):
+        values = np.asarray(X[name])
+        try:
+            if values.dtype.kind not in "mM":
+                values.astype(object if values.dtype.kind == "c" else np.float64)
+                continue
+        except (TypeError, ValueError):
+            pass
+        raise ValueError(
+            f"column {name!r} of X does not hold numbers; drop it, or turn it into some, as "
+            "pandas.get_dummies does for text"
+        ) from None
 
 
 def as_matrix(X: MatrixLike) -> _core.Matrix:
@@ -135,6 +156,23 @@ def as_numbers(values: Any, name: str) -> list[float]:
 
 def is_single(values: Quantiles) -> bool:
     return isinstance(values, float | str) or not np.iterable(values)
+
+
+def as_factors(penalty_factor: Any, X: Any) -> Floats | None:
+    """Return a factor for each column, from an array, or by name from a dict or a Series."""
+    if penalty_factor is None:
+        return None
+    labels = list(penalty_factor.keys()) if hasattr(penalty_factor, "keys") else []
+    if isinstance(penalty_factor, Mapping) or any(isinstance(label, str) for label in labels):
+        names = list(getattr(X, "columns", ()))
+        if unknown := set(labels).difference(names):
+            name = min(unknown, key=str)
+            raise ValueError(f"penalty_factor names {name!r}, which is not a column name of X")
+        penalty_factor = [penalty_factor.get(name, 1.0) for name in names]
+    factors = as_vector(penalty_factor, "penalty_factor")
+    if not factors.size:
+        raise ValueError("penalty_factor is empty; give one value for each column of X")
+    return factors
 
 
 def as_columns(keep: Any, count: int, names: Any = None) -> Indices | None:

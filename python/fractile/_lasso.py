@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from fractile import _engine
 from fractile._base import QuantileModel
 from fractile._inputs import as_number
-from fractile._types import MatrixLike, Quantiles, SolverName
+from fractile._types import Factors, MatrixLike, Quantiles, SolverName
 
 
 class QuantileLasso(QuantileModel):
@@ -30,8 +30,9 @@ class QuantileLasso(QuantileModel):
         The width of the quadratic zone, in the units of y; 0 is the check loss.
     l1_ratio : float
         1 is the lasso, 0 is ridge.
-    penalty_factor : array of shape (p,), optional
-        f, used as given. 0 leaves a column unpenalised, and infinity leaves it out.
+    penalty_factor : array of shape (p,), or dict or Series by column name, optional
+        f, used as given. 0 leaves a column unpenalised, and infinity leaves it out. Columns that
+        a dict or a Series does not name get 1.
     screening : bool
         Solve on a working set of columns. False solves on all at once, to the same optimum.
     calibrate : bool
@@ -81,7 +82,7 @@ class QuantileLasso(QuantileModel):
         alpha: float | Literal["pivotal"] = "pivotal",
         kappa: float = 0.0,
         l1_ratio: float = 1.0,
-        penalty_factor: ArrayLike | None = None,
+        penalty_factor: Factors | None = None,
         screening: bool = True,
         calibrate: bool = False,
         fit_intercept: bool = True,

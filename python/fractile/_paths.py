@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from fractile import _engine
 from fractile._inputs import (
     as_columns,
+    as_factors,
     as_matrix,
     as_number,
     as_numbers,
@@ -17,7 +18,7 @@ from fractile._inputs import (
     as_weights,
     is_single,
 )
-from fractile._types import Floats, Indices, MatrixLike, Quantiles, SolverName
+from fractile._types import Factors, Floats, Indices, MatrixLike, Quantiles, SolverName
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +73,7 @@ def lasso_path(
     alpha_min_ratio: float | None = None,
     kappa: float = 0.0,
     l1_ratio: float = 1.0,
-    penalty_factor: ArrayLike | None = None,
+    penalty_factor: Factors | None = None,
     screening: bool = True,
     sample_weight: ArrayLike | None = None,
     fit_intercept: bool = True,
@@ -120,7 +121,7 @@ def lasso_path(
         for tau in as_numbers(quantile, "quantile")
     ]
     settings = _engine.settings_from(
-        fit_intercept, standardize, solver, tol, max_iter, n_threads, penalty_factor
+        fit_intercept, standardize, solver, tol, max_iter, n_threads, as_factors(penalty_factor, X)
     )
     results = _engine.lasso(matrix, jobs, settings, l1_ratio, screening)
     paths = [

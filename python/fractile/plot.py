@@ -72,8 +72,14 @@ def _size_axis(ax: "Axes") -> None:
     ax.set_xlabel("columns chosen")
 
 
+def _quantiles(model: Any) -> list[float]:
+    if not hasattr(model, "coef_"):
+        raise ValueError("this plot needs a fitted estimator, or the result of load_model")
+    return as_numbers(getattr(model, "quantiles", None) or model.quantile, "quantile")
+
+
 def _quantile_index(model: Any, quantile: float | None) -> tuple[int, float]:
-    quantiles = as_numbers(model.quantile, "quantile")
+    quantiles = _quantiles(model)
     if quantile is None:
         quantile = min(quantiles, key=lambda tau: abs(tau - 0.5))
     if quantile not in quantiles:
@@ -84,9 +90,14 @@ def _quantile_index(model: Any, quantile: float | None) -> tuple[int, float]:
 def coefficient_path(
     path: Any, *, names: Sequence[str] | None = None, ax: "Axes | None" = None
 ) -> "Axes":
-    """Draw each coefficient along the result of `lasso_path` or `omp_path`, for one quantile."""
+    """Draw each coefficient along the result of `lasso_path` or `omp_path`, for one quantile.
+
+    A path does not keep column names: pass them as `names`.
+    """
     if isinstance(path, list):
         raise ValueError("coefficient_path draws one quantile; pass one path of the list")
+    if not hasattr(path, "coefs"):
+        raise ValueError("coefficient_path needs the result of lasso_path or omp_path")
     ax = _axes(ax)
     used = np.unique(path.coefs.indices)
     coefs, labels = path.coefs[:, used].toarray(), [_label(names, j) for j in used.tolist()]
@@ -144,7 +155,7 @@ def coefficients(
     """Draw the nonzero coefficients across the model's quantiles, or as bars if it has one."""
     ax = _axes(ax)
     names = getattr(model, "feature_names_in_", None) if names is None else names
-    quantiles, coefs = np.array(as_numbers(model.quantile, "quantile")), np.atleast_2d(model.coef_)
+    quantiles, coefs = np.array(_quantiles(model)), np.atleast_2d(model.coef_)
     used = np.flatnonzero(coefs.any(axis=0))
     coefs, labels = coefs[:, used], [_label(names, j) for j in used.tolist()]
     if len(quantiles) > 1:

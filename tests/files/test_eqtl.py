@@ -272,6 +272,7 @@ def test_corrected_pvalues_hold_their_level_on_permuted_geuvadis(data):
     top = map_genes(folder / "geuvadis_chr22.bed", permuted, **options).top
     shares = (top["p_corrected"] < 0.05).groupby(top["quantile"]).mean()
     print("share below 0.05:", shares.to_dict())
+    assert (top["p_corrected"] >= np.minimum(1, top["variants"] * top["p_value"]) * 0.999).all()
     assert shares.between(0.005, 0.07).all()
 
 

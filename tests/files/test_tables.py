@@ -7,9 +7,11 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import fractile
 from filesets import command
+from fractile._cli import main
 from fractile._io import output
 
 RNG = np.random.default_rng(0)
@@ -173,3 +175,23 @@ def test_real_wages(data, capsys):
     printed = command(capsys, "fit", data / "cps1988/cps1988.csv.gz", "--target", "wage")
     assert "education" in printed
     assert "parttime=yes" in printed
+
+
+def test_calibration_and_a_picture_of_the_saved_model(tmp_path, capsys):
+    options = ["--target", "price", "--alpha", "0", "--quantile", "0.1", "--kappa", "20"]
+    fit(capsys, tmp_path, CLEAN, *options, "--calibrate", "--out", tmp_path / "m.json")
+    model = fractile.load_model(tmp_path / "m.json")
+    assert np.sum(FRAME["price"] < model.predict(FRAME) - 1e-9) in (5, 6)
+    bars = fractile.plot.coefficients(model, ax=Figure().subplots()).patches
+    assert sorted(bar.get_width() for bar in bars) == sorted(model.coef_[0])
+    arguments = ["predict", tmp_path / "m.json", tmp_path / "table", "--out", tmp_path / "p.xlsx"]
+    assert "--out writes .csv" in command(capsys, *arguments, code=1)
+    assert not (tmp_path / "p.xlsx").exists()
+
+
+def test_a_column_that_empties_the_table_is_named(tmp_path, capsys):
+    FRAME.assign(bonus=pd.Series([1.0, 4.0, 2.0])).to_csv(tmp_path / "t.csv", index=False)
+    assert main(["fit", str(tmp_path / "t.csv"), "--target", "price", "--alpha", "0"]) == 0
+    notes = capsys.readouterr().err
+    assert "'bonus' is missing in 58 of 61; leave it out with --ignore" in notes
+    assert "only repeats the data" in notes

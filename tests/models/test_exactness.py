@@ -34,6 +34,23 @@ def test_penalties_so_slight_that_the_fit_passes_through_the_rows():
     assert_all_solvers_are_optimal([414, 719, 809, 1789, 1879, 3859, 4289, 4614, 5574])
 
 
+def test_a_penalty_near_the_rounding_of_a_score_is_still_screened_exactly():
+    X, y = gaussian(30, 300)
+    screened, whole = (fit(Problem(X, y, 0.5, 1e-12), screening=on) for on in (True, False))
+    np.testing.assert_allclose(screened.coef_, whole.coef_, atol=1e-9)
+
+
+@each_solver
+@pytest.mark.parametrize("noise", [1e-7, 1e-8, 1e-9, 1e-10, 1e-11, 1e-12, 0.0])
+def test_nearly_noiseless_data(noise, solver):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((300, 450))
+    y = X[:, :20] @ rng.standard_normal(20) + noise * rng.standard_normal(300)
+    problem = Problem(X, y, 0.5, 0.1 / 300**0.5)
+    model = fit(problem, solver=solver, max_iter=20_000)
+    assert_certified(problem, model.intercept_, model.coef_, model.dual_, model.objective_)
+
+
 def test_a_vanishing_ridge_gives_the_interpolant_of_least_norm():
     X, y = gaussian(20, 60)
     model = fit(Problem(X, y, 0.3, 1e-18, l1_ratio=0.0, fit_intercept=False, standardize=False))

@@ -164,3 +164,28 @@ def test_bad_grids_are_named():
     for options in {"alphas": []}, {"alphas": 0}, {"alpha_min_ratio": 2}:
         with pytest.raises(ValueError, match=next(iter(options))):
             fractile.lasso_path(*gaussian(10, 3), **options)
+
+
+@pytest.mark.parametrize("kind", [dict, pd.Series])
+def test_penalty_factors_by_name(kind):
+    X, y = gaussian(40, 4)
+    frame, factors = pd.DataFrame(X, columns=list("abcd")), kind({"d": 0.0, "a": 2.0})
+    assert QuantileLasso(alpha=5, penalty_factor=factors).fit(frame, y).support_.tolist() == [3]
+    by_name = fractile.lasso_path(frame, y, alphas=5, penalty_factor=factors)
+    by_place = fractile.lasso_path(X, y, alphas=5, penalty_factor=[2, 1, 1, 0])
+    np.testing.assert_allclose(by_name.objectives, by_place.objectives)
+    with pytest.raises(ValueError, match="names 'a', which is not a column"):
+        QuantileLasso(penalty_factor=factors).fit(X, y)
+
+
+@pytest.mark.parametrize(
+    ("kind", "odd"),
+    [
+        (pd.DataFrame, ["u", "v"] * 5),
+        (pl.DataFrame, ["u", "v"] * 5),
+        (pd.DataFrame, np.arange(10).astype("datetime64[ms]")),
+    ],
+)
+def test_a_column_that_is_not_numbers_is_named(kind, odd):
+    with pytest.raises(ValueError, match="column 'odd' of X does not hold numbers"):
+        QuantileLasso().fit(kind({"a": np.arange(10.0), "odd": odd}), np.arange(10.0))

@@ -16,6 +16,8 @@ constexpr double kNear = 0.92;
 // With this few columns, holding them all is cheaper than a scan.
 constexpr Index kFewColumns = 48;
 constexpr Index kLargestBatch = 16;
+// A generous guess at how many times its penalty the dual of an interpolating fit is.
+constexpr double kDualPerPenalty = 1e4;
 // A model of this many columns may leap: to kLeap times the rows, as far as these bytes allow.
 constexpr Index kLargeModel = 60, kLeap = 3, kLeapBytes = Index{96} << 20U;
 
@@ -73,11 +75,12 @@ void LassoTask::advance() {
     for (; holds_all_columns() && !open_.empty(); open_.pop_front()) solve(open_.front());
     const Index count = std::min(batch_, length(open_));
     for (Index k = 0; k < count; ++k) {
+        const Index before = solver_.solution().nonzeros();
         solve(open_[k]);
         // The last dual of a batch also looks ahead for the next.
         const Index ahead = open_[std::min(k + 1, length(open_) - 1)];
         const double threshold = k + 1 < count ? bound(open_[k]) : kNear * bound(ahead);
-        if (is_outgrowing()) {
+        if (is_outgrowing(before)) {
             ask(solver_.solution().u, 0.0, leap(), set.columns());
         } else {
             ask(solver_.solution().u, threshold, limit(), set.columns());
@@ -98,13 +101,12 @@ Index LassoTask::limit() const {
     return std::clamp<Index>((last_ - first_) / 160, 32, 200) + solver_.solution().nonzeros();
 }
 
-/// A large model that takes most of what it is offered is far from its end. It then gets columns
-/// enough to finish in one solve, in place of many doublings.
-bool LassoTask::is_outgrowing() const {
-    const Index support = solver_.solution().nonzeros(), held = set.problem.cols();
-    return options_.solver != Solver::active_set && support >= kLargeModel &&
-           4 * support >= 3 * held && 4 * support <= set.problem.rows() &&
-           set.problem.rows() >= kRowsForGradients;
+/// A large model that has just grown by a third is far from its end. It then gets columns enough
+/// to finish in one solve, in place of many doublings.
+bool LassoTask::is_outgrowing(Index before) const {
+    const Index support = solver_.solution().nonzeros(), rows = set.problem.rows();
+    return options_.solver != Solver::active_set && rows >= kRowsForGradients &&
+           support >= kLargeModel && 3 * support >= 4 * before && 4 * support <= rows;
 }
 
 Index LassoTask::leap() const {
@@ -140,10 +142,13 @@ void LassoTask::solve(Index step) {
 }
 
 /// A score is z over the column's factor and scale, so its rounding is relative to the top score.
+/// A slight penalty has a dual as slight, and its rounding shrinks with it.
 bool LassoTask::violates(const Candidates& found, Index step) const {
     if (found.empty()) return false;
+    const double unit = set.problem.loss.dual_unit();
+    const double size = bound(step) > 0 ? std::min(unit, kDualPerPenalty * bound(step)) : unit;
     const double rounding = options_.standardize && options_.penalty_factor.empty()
-                                ? 10 * tolerance::kPrice * set.problem.loss.dual_unit()
+                                ? 10 * tolerance::kPrice * size
                                 : 0.0;
     return found.front().score > bound(step) * (1 + 1e-12) + rounding;
 }

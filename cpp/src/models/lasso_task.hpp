@@ -30,7 +30,7 @@ private:
     [[nodiscard]] double bound(Index step) const { return out_.alphas[step] * options_.l1_ratio; }
     [[nodiscard]] bool violates(const Candidates& found, Index step) const;
     [[nodiscard]] Index limit() const;
-    [[nodiscard]] bool is_outgrowing() const;
+    [[nodiscard]] bool is_outgrowing(Index before) const;
     [[nodiscard]] Index leap() const;
     [[nodiscard]] bool holds_all_columns() const { return length(set.columns()) == last_ - first_; }
 

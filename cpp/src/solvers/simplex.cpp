@@ -13,6 +13,7 @@ namespace {
 constexpr double kNear = 0.9;
 // Ties are broken by moving zeros this far: well clear of rounding, yet seldom past a real value.
 constexpr double kFirstPerturbation = 1e-7;
+constexpr double kOfTypical = 1e-4;  // and no further than this share of the median value
 // The tableau is built anew when refinement leaves an error above this.
 constexpr double kDrift = 1e-12;
 constexpr int kMostRebuilds = 3;
@@ -91,6 +92,7 @@ Outcome Simplex::solve(const Subproblem& problem, Solution& solution, Budget& bu
     }
     zero_ = tolerance::kZero * solution.magnitude();
     perturbation_ = std::max(kFirstPerturbation, 100 * zero_);
+    perturbed_ = false;
     Index patience = 1000 + 30 * (problem.rows() + problem.cols());
     int rebuilds = 0, corrections = 0;
     while (patience-- > 0) {
@@ -114,6 +116,7 @@ Outcome Simplex::solve(const Subproblem& problem, Solution& solution, Budget& bu
         if (!correct_sides(problem)) return error <= kDrift ? Outcome::solved : Outcome::stalled;
         ++corrections;
         perturbation_ = std::max(perturbation_ / 100, 16 * zero_);
+        perturbed_ = false;
     }
     read_primal(problem, solution);
     return Outcome::stalled;
@@ -182,7 +185,8 @@ Outcome Simplex::descend(const Subproblem& problem, Budget& budget, Index& patie
             tableau_.prices[entering->column] -= entering->direction * entering->descent;
             continue;  // the cost is bounded below, so this descent was rounding error
         }
-        if (const Index row = passed.back().row; side_[row] * value_[row] <= zero_) {
+        if (const Index row = passed.back().row;
+            side_[row] * value_[row] <= std::min(zero_, perturbation_ / 16)) {
             perturb();
             continue;
         }
@@ -237,6 +241,17 @@ void Simplex::exchange(const Subproblem& problem, const Entering& entering, doub
 
 /// Moves basic variables off their kinks, so that every step has a length and none can cycle.
 void Simplex::perturb() {
+    // On nearly noiseless data most values are tiny yet real, and must not be overwritten.
+    Values sizes;
+    for (Index i = 0; !perturbed_ && i < length(value_); ++i) {
+        if (std::abs(value_[i]) > zero_) sizes.push_back(std::abs(value_[i]));
+    }
+    if (!sizes.empty()) {
+        const auto middle = sizes.begin() + length(sizes) / 2;
+        std::nth_element(sizes.begin(), middle, sizes.end());
+        perturbation_ = std::min(perturbation_, kOfTypical * *middle);
+    }
+    perturbed_ = true;
     for (Index i = 0; i < length(value_); ++i) {
         if (side_[i] == 0 || side_[i] * value_[i] >= perturbation_ / 8) continue;
         random_ = random_ * 6364136223846793005ULL + 1442695040888963407ULL;

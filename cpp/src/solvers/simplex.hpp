@@ -53,6 +53,7 @@ private:
     Values jump_;  ///< of the slope, at the kink
     RatioTest ratio_test_;
     double zero_ = 0, perturbation_ = 0;
+    bool perturbed_ = false;  ///< since the values were last computed afresh
     std::uint64_t random_ = 1;
 };
 

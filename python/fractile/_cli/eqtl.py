@@ -55,7 +55,7 @@ def _summary(results: Any, out: str) -> str:
         lines[2] += f", {genes['resumed']} taken from the earlier run"
     if incomplete := int((results.genes["missing"] > 0).sum()):
         lines[2] += f"; {incomplete} miss some samples' values (see genes.tsv)"
-    best = results.top.sort_values("p_value", kind="stable").drop_duplicates("gene").head(_SHOWN)
+    best = results.top.sort_values(["p_corrected", "p_value"]).drop_duplicates("gene").head(_SHOWN)
     rows = [
         [r.gene, f"{r.quantile:g}", r.variant, f"{r.p_value:.1e}", f"{r.p_corrected:.2g}"]
         for r in best.itertuples()

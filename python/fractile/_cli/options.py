@@ -34,7 +34,7 @@ def add_model_options(
         "--alpha",
         type=float,
         metavar="A",
-        help="the lasso's penalty; 0 keeps every column (default: what noise rarely passes)",
+        help="the lasso's penalty; 0 for none (default: what noise rarely passes)",
     )
     add(
         "--nonzeros",

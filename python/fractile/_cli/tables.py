@@ -8,18 +8,35 @@ import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import fractile
 from fractile._cli.options import add_model_options, chosen_method
 from fractile._cli.text import table as text_table
 from fractile._extras import require
 
+if TYPE_CHECKING:
+    from fractile._io.table import Table
+    from fractile._io.terms import Term
+
 _HINTS = (
     "; mend it, or name the column in --categorical or --ignore",
     "; leave it out with --ignore",
 )
 _PLOT_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
+#: Endings that promise something other than the text they would get.
+_OTHER_FORMATS = (
+    ".xlsx",
+    ".xls",
+    ".ods",
+    ".json",
+    ".feather",
+    ".npy",
+    ".rds",
+    ".zip",
+    ".bz2",
+    ".xz",
+)
 
 
 def register(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
@@ -30,6 +47,7 @@ def register(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
     add("--ignore", nargs="+", default=[], metavar="COLUMN", help="columns to leave out")
     add("--categorical", nargs="+", default=[], metavar="COLUMN", help="make dummies of these")
     add("--cv", type=int, metavar="FOLDS", help="choose the size or penalty by cross-validation")
+    add("--calibrate", action="store_true", help="undo --kappa's pull toward the median")
     add("--out", metavar="MODEL.json", help="save the model")
     add("--plot", metavar="FILE", help="draw the coefficients and the residuals")
     add("--json", action="store_true", help="print the model as JSON")
@@ -61,6 +79,7 @@ def _check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
 
 def _estimator(arguments: argparse.Namespace, method: str) -> Any:
     options: dict[str, Any] = {"quantile": list(arguments.quantile), "n_threads": arguments.threads}
+    options["calibrate"] = arguments.calibrate
     if method == "omp":
         options["swaps"] = not arguments.no_swaps
     if arguments.cv is not None:
@@ -125,12 +144,30 @@ def _draw(path: str, estimator: Any, X: Any, y: Any, features: list[str]) -> Non
         figure.savefig(stream, format=Path(path).suffix[1:].lower(), dpi=110)
 
 
+def _note(text: str) -> None:
+    print(f"fractile: {text}", file=sys.stderr)
+
+
+def _name_the_emptiest(table: "Table", terms: "list[Term]") -> None:
+    import numpy as np
+
+    missing = {
+        term.name: int(np.isnan(table.numbers(term.name)).sum())
+        if term.levels is None
+        else table.text(term.name).count(None)
+        for term in terms
+    }
+    name = max(missing, key=missing.__getitem__)
+    hint = "" if name == terms[0].name else _HINTS[1]
+    _note(f"most rows were dropped: {name!r} is missing in {missing[name]} of {table.rows}{hint}")
+
+
 def fit(arguments: argparse.Namespace) -> int:
     import numpy as np
 
     from fractile import _table_model
     from fractile._io.table import read_table
-    from fractile._io.terms import choose_terms, encode
+    from fractile._io.terms import Term, choose_terms, encode
 
     method = chosen_method(arguments)
     _check_outputs([arguments.out, arguments.plot], [arguments.table])
@@ -151,6 +188,10 @@ def fit(arguments: argparse.Namespace) -> int:
     X, y = encode(table, terms, complete), y[complete]
 
     estimator = _estimator(arguments, method).fit(X, y)
+    if 2 * len(y) < table.rows:
+        _name_the_emptiest(table, [Term(target), *terms])
+    if max(map(len, estimator.support_)) + 1 >= len(y) > 1:
+        _note("the model has a coefficient for every row, so it only repeats the data")
     document = _table_model.to_document(
         target, terms, estimator, method, len(y), table.rows - len(y)
     )
@@ -183,11 +224,13 @@ def predict(arguments: argparse.Namespace) -> int:
     from fractile._io.table import read_table
 
     _check_outputs([arguments.out], [arguments.table, arguments.model])
+    if Path(arguments.out or "").suffix.lower() in _OTHER_FORMATS:
+        raise ValueError(f"{arguments.out}: --out writes .csv, .tsv (either with .gz) or .parquet")
     model, table = fractile.load_model(arguments.model), read_table(arguments.table)
     predictions = model.predict(table, noncrossing=arguments.noncrossing)
     frame = pd.DataFrame(predictions, columns=[f"q{quantile}" for quantile in model.quantiles])
     if missing := int(frame.iloc[:, 0].isna().sum()):
-        print(f"fractile: {missing} of {len(frame)} rows miss a value, and get NA", file=sys.stderr)
+        _note(f"{missing} of {len(frame)} rows miss a value, and get NA")
     if arguments.out:
         write_bytes(arguments.out, _file_bytes(frame, arguments.out))
     if arguments.json:

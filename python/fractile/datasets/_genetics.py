@@ -46,7 +46,7 @@ def make_eqtl(
     """Write genotypes with linkage and missing calls, four genes, and two covariates.
 
     A variant shifts the gene "shift"; another widens the spread of "spread", a variance QTL, and
-    leaves its median alone; two move "pair"; none moves "null". Age and batch move all four.
+    leaves its median alone; two move "pair"; none moves "quiet". Age and batch move all four.
 
     Parameters
     ----------
@@ -63,7 +63,7 @@ def make_eqtl(
     n, p = as_count(n_samples, "n_samples", 10), as_count(n_variants, "n_variants", 400)
     rng, folder = np.random.default_rng(random_state), Path(folder)
     G = linked_genotypes(n, p, rng)
-    homes = {"shift": p // 8, "spread": 3 * p // 8, "pair": 5 * p // 8, "null": 7 * p // 8}
+    homes = {"shift": p // 8, "spread": 3 * p // 8, "pair": 5 * p // 8, "quiet": 7 * p // 8}
 
     def common_variant(near: int) -> int:
         return near + int(np.argmax(G[near : near + _BLOCK].std(axis=1)))

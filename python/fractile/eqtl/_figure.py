@@ -18,6 +18,8 @@ from fractile.eqtl._study import chromosome_key
 from fractile.plot import _label, _normal_qq
 
 _NAMED = 3
+#: The height of a name, as a share of half a panel. Names closer than this would overprint.
+_LINE = 0.11
 
 
 def _file_name(gene: str) -> str:
@@ -75,7 +77,11 @@ def _panel(ax: Axes, genome: _Genome, chosen: pd.DataFrame, quantile: float) -> 
     ax.axhline(0, color="black", linewidth=0.6)
     ax.vlines(x, 0, placed["beta"], linewidth=1)
     ax.plot(x, placed["beta"], "o", markersize=5)
+    named: list[float] = []
     for at, beta, name in list(zip(x, placed["beta"], placed["variant"], strict=True))[:_NAMED]:
+        if any(abs(beta - other) < _LINE * ax.get_ylim()[1] for other in named):
+            continue
+        named.append(beta)
         left = at > sum(ax.get_xlim()) / 2
         ax.annotate(
             _label([name], 0),
@@ -124,8 +130,8 @@ def draw_genes(mapper: Mapper, batch: Batch, folder: Path) -> None:
                 [r for r in own if r["quantile"] == tau],
             )
             variants = mapper.variants.frame.iloc[[row["column"] for row in rows]]
-            _panel(ax, genome, variants.assign(beta=[row["beta"] for row in rows]), tau)
             ax.set_ylim(-reach, reach)
+            _panel(ax, genome, variants.assign(beta=[row["beta"] for row in rows]), tau)
             if k == 0 and ax.get_legend_handles_labels()[0]:
                 ax.legend(frameon=False, fontsize="small")
         residuals = _residuals(mapper, gene, [r for r in own if r["quantile"] == middle], middle)

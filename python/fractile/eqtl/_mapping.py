@@ -61,10 +61,15 @@ class Test(NamedTuple):
     statistic: float
     exceedances: float
 
-    def figures(self) -> dict[str, float]:
+    def figures(self, variants: int) -> dict[str, float]:
         p = float(chdtrc(1, self.statistic))
-        corrected = min(1.0, max(p, self.exceedances))
-        return {"statistic": self.statistic, "p_value": p, "p_corrected": corrected}
+        corrected = min(1.0, max(variants * p, self.exceedances))
+        return {
+            "statistic": self.statistic,
+            "p_value": p,
+            "p_corrected": corrected,
+            "variants": variants,
+        }
 
 
 def cauchy_combination(pvalues: Floats) -> Floats:
@@ -233,9 +238,7 @@ class Mapper:
             ):
                 found = [(batch.effects, *effect) for effect in _effects(fit, order, survey)]
                 if test.column >= 0:
-                    found.append(
-                        (batch.top, test.column, test.figures() | {"variants": row["variants"]})
-                    )
+                    found.append((batch.top, test.column, test.figures(row["variants"])))
                 for rows, column, figures in found:
                     twins = [
                         j

@@ -1,5 +1,6 @@
 """Affine expressions in the unknown vector x, and inequalities between them."""
 
+import uuid
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,9 @@ import scipy.sparse as sp
 
 from fractile._inputs import as_count, as_vector
 from fractile._types import Floats
+
+#: Tells one call of `variable` from another, in copies and pickles too.
+Origin = uuid.UUID
 
 
 def as_rows(matrix: Any, name: str) -> Any:
@@ -23,6 +27,17 @@ def as_rows(matrix: Any, name: str) -> Any:
     return rows
 
 
+def shared_origin(*origins: Origin | None) -> Origin | None:
+    """Return the one variable that some parts are written in. None stands for any."""
+    known = set(origins) - {None}
+    if len(known) > 1:
+        raise ValueError(
+            "a problem has one variable, but this one mixes several; make one long enough for "
+            "all, and take slices of it"
+        )
+    return known.pop() if known else None
+
+
 class Affine:
     """The vector ``matrix @ x + offset``. Build one from `variable`, with +, −, *, @ and [].
 
@@ -33,8 +48,8 @@ class Affine:
     __array_priority__ = 100
     __pandas_priority__ = 5000
 
-    def __init__(self, matrix: Any, offset: Floats) -> None:
-        self.matrix, self.offset = as_rows(matrix, "a matrix"), offset
+    def __init__(self, matrix: Any, offset: Floats, origin: Origin | None) -> None:
+        self.matrix, self.offset, self.origin = as_rows(matrix, "a matrix"), offset, origin
 
     @property
     def size(self) -> int:
@@ -45,7 +60,7 @@ class Affine:
 
     def __getitem__(self, index: Any) -> "Affine":
         rows = np.atleast_1d(np.arange(self.size)[index])
-        return Affine(self.matrix[rows], self.offset[rows])
+        return Affine(self.matrix[rows], self.offset[rows], self.origin)
 
     def __array__(self, *_: object, **__: object) -> Any:
         """As one opaque object, which SciPy's matrices then leave to this class as well."""
@@ -62,26 +77,25 @@ class Affine:
         columns = self.matrix.shape[1]
         if not isinstance(other, Affine):
             values = as_vector(np.atleast_1d(other), "a constant")
-            other = Affine(sp.csr_array((len(values), columns)), values)
-        if other.matrix.shape[1] != columns:
-            raise ValueError("expressions must share one variable; take slices of it for its parts")
+            other = Affine(sp.csr_array((len(values), columns)), values, self.origin)
+        shared_origin(self.origin, other.origin)
         size = other.size if self.size == 1 else self.size
         return self._to(size), other._to(size)
 
     def __add__(self, other: Any) -> "Affine":
         a, b = self._paired(other)
-        return Affine(a.matrix + b.matrix, a.offset + b.offset)
+        return Affine(a.matrix + b.matrix, a.offset + b.offset, self.origin)
 
     def __mul__(self, factors: Any) -> "Affine":
         if isinstance(factors, Affine):
             raise ValueError("the product of two expressions is not affine")
         a, b = self._paired(factors)
-        return Affine(a.matrix.multiply(b.offset[:, None]), a.offset * b.offset)
+        return Affine(a.matrix.multiply(b.offset[:, None]), a.offset * b.offset, self.origin)
 
     __radd__, __rmul__ = __add__, __mul__
 
     def __neg__(self) -> "Affine":
-        return Affine(-self.matrix, -self.offset)
+        return Affine(-self.matrix, -self.offset, self.origin)
 
     def __sub__(self, other: Any) -> "Affine":
         a, b = self._paired(other)
@@ -95,7 +109,7 @@ class Affine:
         left = as_rows(matrix if sp.issparse(matrix) else np.atleast_2d(matrix), "a matrix")
         if left.shape[1] != self.size:
             raise ValueError(f"a matrix of shape {left.shape} cannot multiply {self.size} entries")
-        return Affine(left @ self.matrix, left @ self.offset)
+        return Affine(left @ self.matrix, left @ self.offset, self.origin)
 
     def __le__(self, other: Any) -> "Constraint":
         return Constraint(self - other)
@@ -117,4 +131,4 @@ class Constraint:
 def variable(size: int) -> Affine:
     """Return the unknown vector x itself. A problem has one; its parts are slices of it."""
     count = as_count(size, "size", 1)
-    return Affine(sp.identity(count, format="csr"), np.zeros(count))
+    return Affine(sp.identity(count, format="csr"), np.zeros(count), uuid.uuid4())

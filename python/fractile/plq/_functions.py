@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fractile._core import Function
 from fractile._inputs import as_number, as_vector
-from fractile.plq._affine import Affine, as_rows
+from fractile.plq._affine import Affine, Origin, as_rows, shared_origin
 
 
 class PLQ:
@@ -28,6 +28,7 @@ class PLQ:
     """
 
     __array_ufunc__ = None
+    _origin: Origin | None = None
 
     def __init__(
         self,
@@ -52,14 +53,15 @@ class PLQ:
     def __add__(self, other: "PLQ") -> "PLQ":
         if not isinstance(other, PLQ):
             return NotImplemented
-        return _wrap(self._function.plus(other._function))
+        origin = shared_origin(self._origin, other._origin)
+        return _wrap(self._function.plus(other._function), origin)
 
     def __radd__(self, other: int) -> "PLQ":
         """Lets `sum` start from 0."""
         return self if other == 0 else NotImplemented
 
     def __mul__(self, weight: float) -> "PLQ":
-        return _wrap(self._function.times(as_number(weight, "a function's weight")))
+        return _wrap(self._function.times(as_number(weight, "a function's weight")), self._origin)
 
     __rmul__ = __mul__
 
@@ -67,12 +69,12 @@ class PLQ:
         return self * (1 / as_number(divisor, "a function's divisor"))
 
     def __call__(self, r: Affine) -> "PLQ":
-        return _wrap(self._function.compose(_expression(r)))
+        return _wrap(self._function.compose(_expression(r)), r.origin)
 
 
-def _wrap(function: Function) -> PLQ:
+def _wrap(function: Function, origin: Origin | None) -> PLQ:
     f = PLQ.__new__(PLQ)
-    f._function = function
+    f._function, f._origin = function, origin
     return f
 
 
@@ -90,34 +92,34 @@ def quantile(r: Affine, tau: float = 0.5) -> PLQ:
 def quantile_huber(r: Affine, tau: float = 0.5, kappa: float = 1.0) -> PLQ:
     """Return ``Σ sup {u·r − kappa·u²/2 : tau − 1 ≤ u ≤ tau}``."""
     numbers = as_number(tau, "tau"), as_number(kappa, "kappa")
-    return _wrap(Function.quantile_huber(_expression(r), *numbers))
+    return _wrap(Function.quantile_huber(_expression(r), *numbers), r.origin)
 
 
 def huber(r: Affine, delta: float = 1.0) -> PLQ:
     """Return the sum of ``r²/2`` within ±delta, and ``delta·(|r| − delta/2)`` beyond."""
-    return _wrap(Function.huber(_expression(r), as_number(delta, "delta")))
+    return _wrap(Function.huber(_expression(r), as_number(delta, "delta")), r.origin)
 
 
 def l1(r: Affine) -> PLQ:
     """Return ``Σ |r|``."""
-    return _wrap(Function.l1(_expression(r)))
+    return _wrap(Function.l1(_expression(r)), r.origin)
 
 
 def squared_l2(r: Affine) -> PLQ:
     """Return ``Σ r²/2``."""
-    return _wrap(Function.squared_l2(_expression(r)))
+    return _wrap(Function.squared_l2(_expression(r)), r.origin)
 
 
 def hinge(r: Affine) -> PLQ:
     """Return ``Σ max(r, 0)``."""
-    return _wrap(Function.hinge(_expression(r)))
+    return _wrap(Function.hinge(_expression(r)), r.origin)
 
 
 def vapnik(r: Affine, epsilon: float) -> PLQ:
     """Return ``Σ max(|r| − epsilon, 0)``."""
-    return _wrap(Function.vapnik(_expression(r), as_number(epsilon, "epsilon")))
+    return _wrap(Function.vapnik(_expression(r), as_number(epsilon, "epsilon")), r.origin)
 
 
 def elastic_net(r: Affine, l1_ratio: float = 0.5) -> PLQ:
     """Return ``Σ l1_ratio·|r| + (1 − l1_ratio)·r²/2``."""
-    return _wrap(Function.elastic_net(_expression(r), as_number(l1_ratio, "l1_ratio")))
+    return _wrap(Function.elastic_net(_expression(r), as_number(l1_ratio, "l1_ratio")), r.origin)

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from fractile._engine import threads_from, warn
 from fractile._inputs import as_count, as_number
 from fractile._types import Floats
-from fractile.plq._affine import Affine, Constraint
+from fractile.plq._affine import Affine, Constraint, shared_origin
 from fractile.plq._functions import PLQ
 
 Status = Literal["optimal", "inaccurate", "iteration_limit", "unbounded", "infeasible"]
@@ -50,10 +50,13 @@ def _joined(constraints: Constraint | Iterable[Constraint] | None) -> Affine | N
         return None
     parts = [item.expression for item in listed if isinstance(item, Constraint)]
     if len(parts) < len(listed):
-        raise ValueError("constraints must be inequalities, such as x >= 0 or A @ x <= b")
-    if len({part.matrix.shape[1] for part in parts}) > 1:
-        raise ValueError("the constraints must share one variable")
-    return Affine(sp.vstack([p.matrix for p in parts]), np.concatenate([p.offset for p in parts]))
+        raise ValueError(
+            "constraints must be inequalities, such as x >= 0 or A @ x <= b; write an equality as "
+            "two: [r >= 1, r <= 1]"
+        )
+    origin = shared_origin(*(part.origin for part in parts))
+    matrix = sp.vstack([part.matrix for part in parts])
+    return Affine(matrix, np.concatenate([part.offset for part in parts]), origin)
 
 
 def solve(
@@ -93,7 +96,9 @@ def solve(
     if not isinstance(f, PLQ):
         raise ValueError(f"f must be a PLQ function, not {type(f).__name__}")
     options = as_number(tol, "tol"), as_count(max_iter, "max_iter", 1), threads_from(n_threads)
-    x, u, multipliers, objective, gap, code, log = f._function.solve(_joined(constraints), *options)
+    if (bounds := _joined(constraints)) is not None:
+        shared_origin(f._origin, bounds.origin)
+    x, u, multipliers, objective, gap, code, log = f._function.solve(bounds, *options)
     status = get_args(Status)[code]
     if status != "optimal":
         warn(_REASONS[status].format(gap=gap), RuntimeWarning)
