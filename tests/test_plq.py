@@ -108,9 +108,12 @@ def random_plq(seed):
     return B, b, C, C @ inside + rng.exponential(size=k), M
 
 
-@pytest.mark.parametrize("part", range(3))
-def test_random_functions_with_dense_m_and_general_c(part):
-    for seed in range(100 * part, 100 * part + 100):
+ILL_CONDITIONED = [215, 452, 462, 1056, 1221, 1267]
+
+
+@pytest.mark.parametrize("seeds", [range(100), range(100, 200), range(200, 300), ILL_CONDITIONED])
+def test_random_functions_with_dense_m_and_general_c(seeds):
+    for seed in seeds:
         B, b, C, c, M = data = random_plq(seed)
         G, h = np.random.default_rng(seed).standard_normal((3, B.shape[1])), np.ones(3)
         bounds = (G, h) if seed % 3 == 0 else ()

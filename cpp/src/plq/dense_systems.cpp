@@ -104,7 +104,7 @@ public:
     void factor(const Vector& d) override {
         const Index duals = f_.B.rows, variables = f_.B.cols;
         t_ = mapped(f_.M);
-        t_.diagonal().array() += kPlqRegularisation;
+        t_.diagonal().array() += regularisation;
         std::vector<const double*> constraints(d.size());
         for (Index i = 0; i < d.size(); ++i) constraints[i] = transposed_c_.data() + i * duals;
         add_row_gram(constraints, duals, nullptr, d.data(), columns_of(t_));
@@ -136,11 +136,11 @@ private:
 
 }  // namespace
 
-std::unique_ptr<PlqSystem> diagonal_dense_system(const plq::Function& f) {
+std::unique_ptr<GeneralSystem> diagonal_dense_system(const plq::Function& f) {
     return std::make_unique<DiagonalDenseSystem>(f);
 }
 
-std::unique_ptr<PlqSystem> dense_system(const plq::Function& f) {
+std::unique_ptr<GeneralSystem> dense_system(const plq::Function& f) {
     return std::make_unique<DenseSystem>(f);
 }
 

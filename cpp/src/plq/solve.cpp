@@ -100,9 +100,20 @@ Result minimise(Function f, const Options& options) {
     const Units units(f);
     const auto system = choose_system(f);
     Budget budget{options.max_iter};
-    const InteriorPointResult found =
-        interior_point(*system, starting_point(*system, f.B.cols),
-                       {options.tol, kSmallestObjective, options.max_iter}, budget);
+    // The least regularisation converges fastest, but with a singular M it can leave Ω too ill
+    // conditioned to solve. A stalled run is then repeated with more, and the best one kept.
+    InteriorPointResult found;
+    for (const double regularisation : {1e-11, 1e-8, 1e-6}) {
+        system->regularisation = regularisation;
+        InteriorPointResult run =
+            interior_point(*system, starting_point(*system, f.B.cols),
+                           {options.tol, kSmallestObjective, options.max_iter}, budget);
+        const Status status = status_of(run.ending);
+        const bool unfinished = status == Status::inaccurate || status == Status::iteration_limit;
+        if (found.log.empty() || !unfinished || run.distance < found.distance)
+            found = std::move(run);
+        if (status != Status::inaccurate) break;
+    }
     const Vector x = found.best.x.cwiseProduct(units.x), u = found.best.u * units.u;
     const double size = units.residual * units.u;
     Result result{

@@ -131,11 +131,11 @@ private:
 
 }  // namespace
 
-std::unique_ptr<PlqSystem> diagonal_sparse_system(const plq::Function& f) {
+std::unique_ptr<GeneralSystem> diagonal_sparse_system(const plq::Function& f) {
     return std::make_unique<DiagonalSparseSystem>(f);
 }
 
-std::unique_ptr<PlqSystem> sparse_system(const plq::Function& f) {
+std::unique_ptr<GeneralSystem> sparse_system(const plq::Function& f) {
     return std::make_unique<SparseSystem>(f);
 }
 

@@ -43,7 +43,7 @@ GeneralSystem::GeneralSystem(const plq::Function& f) : f_(f) {
 }
 
 Vector GeneralSystem::diagonal_t(const Vector& d) const {
-    Vector t = (times_m(Vector::Ones(b.size())).array() + kPlqRegularisation).matrix();
+    Vector t = (times_m(Vector::Ones(b.size())).array() + regularisation).matrix();
     for (Index i = 0; i < f_.C.rows; ++i) {
         for (Index k = f_.C.starts[i]; k < f_.C.starts[i + 1]; ++k) {
             t[f_.C.indices[k]] += d[i] * f_.C.values[k] * f_.C.values[k];
@@ -54,12 +54,12 @@ Vector GeneralSystem::diagonal_t(const Vector& d) const {
 
 ColumnMatrix GeneralSystem::sparse_t(const Vector& d) const {
     const ColumnMatrix plain = mapped(f_.C), scaled = d.asDiagonal() * plain;
-    const ColumnMatrix identity = mapped(plq::Sparse::identity(b.size(), kPlqRegularisation));
+    const ColumnMatrix identity = mapped(plq::Sparse::identity(b.size(), regularisation));
     return ColumnMatrix(ColumnMatrix(plain.transpose()) * scaled) + ColumnMatrix(mapped(f_.M)) +
            identity;
 }
 
-std::unique_ptr<PlqSystem> choose_system(const plq::Function& f) {
+std::unique_ptr<GeneralSystem> choose_system(const plq::Function& f) {
     const auto variables = static_cast<double>(f.B.cols), duals = static_cast<double>(f.B.rows);
     const Census rows(f.B);
     if (t_is_diagonal(f)) {

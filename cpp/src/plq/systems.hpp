@@ -24,6 +24,10 @@ public:
     [[nodiscard]] Vector times_m(const Vector& u) const override { return mapped(f_.M) * u; }
     [[nodiscard]] Vector times_p(const Vector& x) const override { return Vector::Zero(x.size()); }
 
+    /// T and Ω may be singular. This is added to them, on a function scaled to sizes near 1, and
+    /// iterative refinement takes it out again.
+    double regularisation = 0;
+
 protected:
     /// T = M + Cᵀ·diag(d)·C, regularised, when that is diagonal; and in general.
     [[nodiscard]] Vector diagonal_t(const Vector& d) const;
@@ -32,21 +36,17 @@ protected:
     const plq::Function& f_;
 };
 
-/// T and Ω may be singular. This is added to them, on a function scaled to sizes near 1, and
-/// iterative refinement takes it out again.
-constexpr double kPlqRegularisation = 1e-11;
-
 /// T is diagonal, and the rows of B that are not bounds or penalties on one variable are dense.
-std::unique_ptr<PlqSystem> diagonal_dense_system(const plq::Function& f);
+std::unique_ptr<GeneralSystem> diagonal_dense_system(const plq::Function& f);
 /// Dense Cholesky of T, then of Ω.
-std::unique_ptr<PlqSystem> dense_system(const plq::Function& f);
+std::unique_ptr<GeneralSystem> dense_system(const plq::Function& f);
 /// T is diagonal: sparse Cholesky of Ω.
-std::unique_ptr<PlqSystem> diagonal_sparse_system(const plq::Function& f);
+std::unique_ptr<GeneralSystem> diagonal_sparse_system(const plq::Function& f);
 /// Sparse LDLᵀ of the quasi-definite system in x and u.
-std::unique_ptr<PlqSystem> sparse_system(const plq::Function& f);
+std::unique_ptr<GeneralSystem> sparse_system(const plq::Function& f);
 
 /// The one that suits the function's structure.
-std::unique_ptr<PlqSystem> choose_system(const plq::Function& f);
+std::unique_ptr<GeneralSystem> choose_system(const plq::Function& f);
 
 /// Whether a symmetric matrix is positive semidefinite, to within rounding.
 bool is_semidefinite(const plq::Sparse& m);

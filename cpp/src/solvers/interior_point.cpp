@@ -160,6 +160,7 @@ InteriorPointResult interior_point(PlqSystem& system, Iterate at,
             best = now;
             result.best = at;
             result.quality = r.record;
+            result.distance = now;
         }
         if (now <= options.tol) result.ending = Ending::optimal;
         // Near the limit of the arithmetic, a step that does not help is the last worth taking.
@@ -173,7 +174,10 @@ InteriorPointResult interior_point(PlqSystem& system, Iterate at,
         const Vector d = at.q.cwiseQuotient(at.s), product = at.q.cwiseProduct(at.s);
         system.factor(d);
         const Iterate predictor = direction(system, at, d, r, -product, false);
-        const double target = centring_target(system, at, predictor);
+        // Products q∘s smaller than the tolerance needs would only spoil the next system.
+        const double enough = options.tol * std::max(std::abs(r.record.objective), options.scale) /
+                              (5.0 * static_cast<double>(at.s.size() + 1));
+        const double target = std::max(centring_target(system, at, predictor), enough);
         // After a very short step, the second-order term misleads more than it helps.
         const double trust = iteration > 0 && last_step < 0.1 ? 0.0 : 1.0;
         const Vector change =

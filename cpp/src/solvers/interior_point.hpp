@@ -59,6 +59,7 @@ struct InteriorPointOptions {
 
 struct InteriorPointResult {
     Iterate best;
+    double distance = 0;  ///< of `best` from optimal, as `tol` measures it
     IterationRecord quality{};
     Ending ending = Ending::stalled;
     std::vector<IterationRecord> log;
