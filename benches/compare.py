@@ -49,7 +49,6 @@ PATIENCE = {
     ("fit", "scheetz", "scikit-learn"): 10,
     ("cv", "scheetz", "hqreg"): 5,
     ("cv", "scheetz", "hdqr"): 5,
-    ("large", "square", "fractile"): 5,
     ("large", "square", "hqreg"): 3,
     ("large", "square", "hdqr"): 3,
     ("large", "square", "conquer"): 3,

@@ -94,9 +94,9 @@ Outcome ExactSolver::solve_as_given(const Subproblem& problem, Budget& budget) {
     } else if (suits_gradients(problem) && approach_by_gradients(problem, solution_, budget)) {
         simplex_ = {};
         newton_ = {};
-        outcome = by_active_set(problem, Start::near, budget);
+        outcome = try_active_set(problem, Start::near, budget);
     } else if (!interior_first) {
-        outcome = by_active_set(problem, warm_ ? Start::near : Start::none, budget);
+        outcome = try_active_set(problem, warm_ ? Start::near : Start::none, budget);
     }
     if (outcome == Outcome::stalled) outcome = by_interior_point(problem, budget);
     if (outcome == Outcome::stalled && interior_first &&
@@ -157,6 +157,23 @@ Outcome ExactSolver::from_nothing(const Subproblem& problem, Budget& budget) {
     solution_ = {};
     extend(problem, solution_);
     return by_active_set(problem, Start::none, budget);
+}
+
+/// With a narrow κ, Newton's method can take thousands of steps on a large model. It stalls once
+/// it has cost what the interior point would.
+Outcome ExactSolver::try_active_set(const Subproblem& problem, Start start, Budget& budget) {
+    const Index support = solution_.nonzeros();
+    if (method_ != Solver::automatic || is_linear(problem) || support < kViolatorsForGradients) {
+        return by_active_set(problem, start, budget);
+    }
+    const auto n = static_cast<double>(problem.rows()), p = static_cast<double>(problem.cols());
+    const auto k = static_cast<double>(support);
+    const double interior = 15 * n * p * (std::min(n, p) + 200), step = k * k * k / 3 + 20 * n * k;
+    Budget trial{std::min(budget.left, 100 + static_cast<Index>(interior / step))};
+    const Outcome outcome = by_active_set(problem, start, trial);
+    budget.left -= trial.spent;
+    budget.spent += trial.spent;
+    return outcome == Outcome::out_of_iterations && budget.left > 0 ? Outcome::stalled : outcome;
 }
 
 Outcome ExactSolver::by_active_set(const Subproblem& problem, Start start, Budget& budget) {

@@ -28,6 +28,7 @@ private:
     Outcome from_nothing(const Subproblem& problem, Budget& budget);
     Outcome by_interior_point(const Subproblem& problem, Budget& budget);
     Outcome finish(const Subproblem& problem, Budget& budget);
+    Outcome try_active_set(const Subproblem& problem, Start start, Budget& budget);
     Outcome by_active_set(const Subproblem& problem, Start start, Budget& budget);
 
     Solver method_;
