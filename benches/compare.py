@@ -130,6 +130,23 @@ def is_hopeless(who: Entrant, job: str, earlier: list[dict[str, Any]], cap: floa
     return False
 
 
+def repeat(folder: Path, rows: list[dict[str, Any]], spread: float, arguments: Any) -> None:
+    """Time fractile and its closest rivals again, in turns, and keep each one's median time.
+
+    A shared machine changes speed from minute to minute, which one round would take for a result.
+    """
+    timed = [row for row in rows if "seconds" in row and row["setting"] == "default"]
+    fastest = min((row["seconds"] for row in timed if row["name"] != "fractile"), default=0)
+    close = [row for row in timed if row["name"] == "fractile" or row["seconds"] < 1.5 * fastest]
+    for _ in range(arguments.rounds - 1):
+        for row in close:
+            who = Entrant(*(row[field] for field in Entrant._fields))
+            cap, memory = arguments.cap + 2 * row["seconds"], arguments.memory * 1e9
+            again = launch(folder, who, row["job"], who.kappa * spread, cap, memory)
+            row.setdefault("rounds", [row["seconds"]]).append(again.get("seconds", cap))
+            row["seconds"] = float(np.median(row["rounds"]))
+
+
 def run_workload(name: str, arguments: argparse.Namespace, folder: Path) -> list[dict[str, Any]]:
     X, y = workloads.load(name)
     X.T.tofile(folder / "X")
@@ -150,6 +167,7 @@ def run_workload(name: str, arguments: argparse.Namespace, folder: Path) -> list
                 scored.append((row, objectives(folder, X, y, alphas)))
             rows.append(row)
             print(name, job, *who, row.get("failure") or duration(row["seconds"]), file=sys.stderr)
+        repeat(folder, [row for row in rows if row["job"] == job], y.std(), arguments)
         for row, values in scored:
             best = np.nanmin([values for _, values in scored], axis=0)
             row["excess"] = float(np.nanmax(values / best - 1))
@@ -164,6 +182,7 @@ def main() -> None:
     parser.add_argument("--jobs", nargs="+", choices=JOBS, default=list(JOBS))
     parser.add_argument("--peers", nargs="*", choices=every_peer, default=every_peer)
     parser.add_argument("--defaults-only", action="store_true", help="skip the accurate settings")
+    parser.add_argument("--rounds", type=int, default=3, help="for close rivals (default 3)")
     parser.add_argument("--cap", type=float, default=10, help="seconds for a call (default 10)")
     parser.add_argument("--memory", type=float, default=8, help="GB for a process (default 8)")
     parser.add_argument("--out", type=Path, default=Path("build/compare"))
