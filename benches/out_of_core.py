@@ -20,6 +20,8 @@ from measure import duration, hardware, markdown, status_bytes, timed
 
 QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 PLANTED, EFFECT, STEPS = 10, 0.15, 10
+#: The cases on ranks take turns this many times, since a shared machine changes speed.
+ROUNDS = 5
 
 
 def simulate(folder: Path, name: str, samples: int, variants: int) -> None:
@@ -102,7 +104,7 @@ def fit_served(bed: Path, _: str) -> list[str] | None:
     return [
         f"{X.shape[1]:,}",
         f"{MPI.COMM_WORLD.size} × {X.threads}",
-        duration(seconds),
+        str(seconds),
         f"{bed.stat().st_size / MPI.COMM_WORLD.size / 1e6:.0f} MB",
         ", ".join(f"{peak / 1e6:.0f}" for peak in peaks) + " MB",
         f"{(traffic[1] - traffic[0]) / STEPS:,.0f}",
@@ -143,13 +145,14 @@ def main() -> None:
         ]
         print(markdown(rows), end="\n\n", flush=True)
         rows = [["SNPs", "ranks × threads", "time", "share of X", "peak by rank", "bytes a step"]]
-        for label, ranks, threads in (
-            ("medium", 1, 1),
-            ("medium", 2, 1),
-            ("medium", 1, 2),
-            ("small", 2, 1),
-        ):
-            rows.append(in_process("served", folder / f"{label}.bed", "", ranks, threads))
+        cases = ("medium", 1, 1), ("medium", 2, 1), ("medium", 1, 2), ("small", 2, 1)
+        rounds = [
+            [in_process("served", folder / f"{label}.bed", "", *team) for label, *team in cases]
+            for _ in range(ROUNDS)
+        ]
+        for runs in zip(*rounds, strict=True):
+            median = sorted(runs, key=lambda row: float(row[2]))[ROUNDS // 2]
+            rows.append([*median[:2], duration(float(median[2])), *median[3:]])
         print(markdown(rows))
 
 
