@@ -54,8 +54,8 @@ def test_the_demo_finds_the_true_columns(capsys):
 
 
 def test_the_microbenchmarks_run(capsys, monkeypatch):
-    monkeypatch.setattr("fractile._microbenchmarks._SECONDS", 1e-6)
-    monkeypatch.setattr("fractile._microbenchmarks._COOL_DOWN", 0)
+    monkeypatch.setattr("fractile._cli.microbenchmarks._SECONDS", 1e-6)
+    monkeypatch.setattr("fractile._cli.microbenchmarks._COOL_DOWN", 0)
     timings = json.loads(command(capsys, "bench", "--megabytes", "3", "--json"))["timings"]
     kernels = {"read", "scan", "omega", "phi", "iteration", "pivot", "omp"}
     assert {timing["kernel"] for timing in timings} == kernels

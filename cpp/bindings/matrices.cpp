@@ -56,7 +56,7 @@ ColumnMajor gather(const Matrix& X, const Array<Index>& wanted, int threads) {
     return result;
 }
 
-/// `part` is a `FilePart` of python/fractile/_files.py.
+/// `part` is a `FilePart` of python/fractile/_io/matrices.py.
 std::shared_ptr<Matrix> from_file(py::handle part, Index memory, std::vector<bool> imputed_from) {
     const FileLayout layout{
         .path = part.attr("path").cast<std::filesystem::path>(),

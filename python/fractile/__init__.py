@@ -3,16 +3,20 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from fractile import _moved
+
 __version__ = "0.1.0"
+
+_moved.register()
 
 if TYPE_CHECKING:
     from fractile import datasets, eqtl, mpi, plot, plq
-    from fractile._cross_validation import QuantileLassoCV, QuantileOMPCV
-    from fractile._files import open_matrix
-    from fractile._lasso import QuantileLasso
-    from fractile._omp import QuantileOMP
-    from fractile._paths import lasso_path, omp_path
-    from fractile._table_model import load_model
+    from fractile._estimators.cross_validation import QuantileLassoCV, QuantileOMPCV
+    from fractile._estimators.lasso import QuantileLasso
+    from fractile._estimators.omp import QuantileOMP
+    from fractile._estimators.paths import lasso_path, omp_path
+    from fractile._io.matrices import open_matrix
+    from fractile._io.table_model import load_model
 
 __all__ = [
     "QuantileLasso",
@@ -32,14 +36,14 @@ __all__ = [
 
 # Names load when first used, so that importing the package does not import scikit-learn.
 _HOMES = {
-    "QuantileLasso": "_lasso",
-    "QuantileLassoCV": "_cross_validation",
-    "QuantileOMP": "_omp",
-    "QuantileOMPCV": "_cross_validation",
-    "lasso_path": "_paths",
-    "load_model": "_table_model",
-    "omp_path": "_paths",
-    "open_matrix": "_files",
+    "QuantileLasso": "_estimators.lasso",
+    "QuantileLassoCV": "_estimators.cross_validation",
+    "QuantileOMP": "_estimators.omp",
+    "QuantileOMPCV": "_estimators.cross_validation",
+    "lasso_path": "_estimators.paths",
+    "load_model": "_io.table_model",
+    "omp_path": "_estimators.paths",
+    "open_matrix": "_io.matrices",
 }
 
 if not TYPE_CHECKING:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fractile._engine import Job, Settings
-from fractile._files import FilePart
+from fractile._io.matrices import FilePart
 from fractile._types import Floats, Indices, Progress
 
 class Matrix:

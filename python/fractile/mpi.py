@@ -10,8 +10,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from fractile import _core, _files
+from fractile import _core
 from fractile._extras import require
+from fractile._io import matrices
 from fractile._types import FilePath
 
 __all__ = ["serve"]
@@ -86,7 +87,7 @@ class _Communicator:
         return result
 
 
-def _share(parts: list[_files.FilePart], rank: int, size: int) -> list[_files.FilePart]:
+def _share(parts: list[matrices.FilePart], rank: int, size: int) -> list[matrices.FilePart]:
     total = sum(part.cols for part in parts)
     first, last, own = total * rank // size, total * (rank + 1) // size, []
     for part in parts:
@@ -106,7 +107,7 @@ def _threads(comm: Any) -> int:
 
 @contextmanager
 def _serve(
-    describe: Callable[[], tuple[list[_files.FilePart], list[bool] | None]],
+    describe: Callable[[], tuple[list[matrices.FilePart], list[bool] | None]],
     comm: Any,
     memory: int,
     threads: int = 0,
@@ -117,7 +118,7 @@ def _serve(
 
     def open_share() -> _core.Matrix:
         if own := _share(parts, link.rank, link.size):
-            return _files.open_parts(own, memory, imputed_from)
+            return matrices.open_parts(own, memory, imputed_from)
         return _core.dense_matrix(np.empty((parts[0].rows, 0)))
 
     try:
@@ -180,6 +181,8 @@ def serve(
             if X is not None:
                 print(fractile.QuantileOMP(0.25).fit(X, y).support_)
     """
-    memory = _files.UNLIMITED if cache else _files.DEFAULT_MEMORY
-    with _serve(lambda: (_files.describe(_files.as_paths(path_or_paths)), None), comm, memory) as X:
+    memory = matrices.UNLIMITED if cache else matrices.DEFAULT_MEMORY
+    with _serve(
+        lambda: (matrices.describe(matrices.as_paths(path_or_paths)), None), comm, memory
+    ) as X:
         yield X

@@ -8,7 +8,7 @@ import numpy as np
 from mpi4py import MPI
 
 import fractile
-from fractile import _files
+from fractile._io import matrices
 
 RANK, Y = MPI.COMM_WORLD.rank, np.load("y.npy")
 
@@ -43,7 +43,7 @@ def fail(trouble):
     def raise_in_rank(*_):
         raise ZeroDivisionError("in rank 1")
 
-    _files.DEFAULT_MEMORY = 10_000
+    matrices.DEFAULT_MEMORY = 10_000
     if trouble == "NaN" and RANK == 0:
         np.load("wide.npy", mmap_mode="r+")[3, 200] = np.nan
     if trouble == "rank cannot open" and RANK == 1:
@@ -69,7 +69,7 @@ def fail(trouble):
 if sys.argv[1] == "compare":
     compare("wide.npy", True)
     compare("narrow.npy", True)
-    _files.DEFAULT_MEMORY = 1000
+    matrices.DEFAULT_MEMORY = 1000
     compare(["g.bed", "narrow.npy"], False)
 else:
     fail(sys.argv[1])

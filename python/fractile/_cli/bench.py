@@ -29,7 +29,7 @@ def _milliseconds(seconds: float) -> str:
 
 def run(arguments: argparse.Namespace) -> int:
     from fractile import _core
-    from fractile._microbenchmarks import KERNELS
+    from fractile._cli.microbenchmarks import KERNELS
 
     if unknown := [name for name in arguments.kernels if name not in KERNELS]:
         raise ValueError(f"there is no kernel {unknown[0]!r}; choose from {', '.join(KERNELS)}")

@@ -165,7 +165,7 @@ def _name_the_emptiest(table: "Table", terms: "list[Term]") -> None:
 def fit(arguments: argparse.Namespace) -> int:
     import numpy as np
 
-    from fractile import _table_model
+    from fractile._io import table_model
     from fractile._io.table import read_table
     from fractile._io.terms import Term, choose_terms, encode
 
@@ -192,11 +192,11 @@ def fit(arguments: argparse.Namespace) -> int:
         _name_the_emptiest(table, [Term(target), *terms])
     if max(map(len, estimator.support_)) + 1 >= len(y) > 1:
         _note("the model has a coefficient for every row, so it only repeats the data")
-    document = _table_model.to_document(
+    document = table_model.to_document(
         target, terms, estimator, method, len(y), table.rows - len(y)
     )
     if arguments.out:
-        _table_model.save(document, arguments.out)
+        table_model.save(document, arguments.out)
     if arguments.plot:
         _draw(arguments.plot, estimator, X, y, features)
     print(json.dumps(document, indent=1) if arguments.json else _summary(document, features))

@@ -11,8 +11,9 @@ require("cli", "pandas", "tqdm")
 
 import numpy as np  # noqa: E402
 
-from fractile import _core, _engine, _files, mpi  # noqa: E402
+from fractile import _core, _engine, mpi  # noqa: E402
 from fractile._inputs import as_count, as_flag, as_number, as_numbers  # noqa: E402
+from fractile._io import matrices  # noqa: E402
 from fractile._types import FilePath, Quantiles  # noqa: E402
 from fractile.eqtl._mapping import Mapper, Plan  # noqa: E402
 from fractile.eqtl._run import Results, run  # noqa: E402
@@ -130,7 +131,7 @@ def map_genes(
             raise ValueError("plot=True needs a folder, out")
     studies: list[Study] = []
 
-    def prepare() -> tuple[list[_files.FilePart], list[bool]]:
+    def prepare() -> tuple[list[matrices.FilePart], list[bool]]:
         studies.append(study := read_study(genotypes, phenotypes, covariates, genes))
         if cis is not None and not study.phenotypes.places:
             raise ValueError(
@@ -141,12 +142,12 @@ def map_genes(
         return study.parts, study.used.tolist()
 
     names = {"phenotypes": _name(phenotypes), "covariates": _name(covariates)}
-    inputs = {"genotypes": [str(path) for path in _files.as_paths(genotypes)]} | names
+    inputs = {"genotypes": [str(path) for path in matrices.as_paths(genotypes)]} | names
     if comm is None:
         prepare()
-        X, variants = studies[0].open(_files.as_bytes(memory))
+        X, variants = studies[0].open(matrices.as_bytes(memory))
         return run(Mapper(X, studies[0], variants, plan, threads), inputs, folder, plot, progress)
-    budget = _files.UNLIMITED if memory is None else _files.as_bytes(memory)
+    budget = matrices.UNLIMITED if memory is None else matrices.as_bytes(memory)
     with mpi._serve(prepare, comm, budget, threads) as served:
         if served is None:
             return None

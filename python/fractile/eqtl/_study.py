@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fractile import _core, _files
-from fractile._io import plink, vcf
+from fractile import _core
+from fractile._io import matrices, plink, vcf
 from fractile._types import Floats, Indices
 from fractile.eqtl._samples import Samples
 from fractile.eqtl._traits import Traits, covariate_matrix, read_traits
@@ -69,14 +69,14 @@ class Study:
     covariates: Floats  #: a row for each; 0 for samples that are not used
     used: np.ndarray[Any, np.dtype[np.bool_]]  #: for each row of X
     counts: dict[str, int]
-    parts: list[_files.FilePart]  #: empty for VCF
+    parts: list[matrices.FilePart]  #: empty for VCF
 
     def response(self, gene: str) -> Floats:
         return np.where(self.used, self.phenotypes.values(gene, len(self.used)), np.nan)
 
     def open(self, memory: int) -> tuple[_core.Matrix, Variants]:
         if self.parts:
-            return _files.open_parts(self.parts, memory, self.used.tolist()), self.variants()
+            return matrices.open_parts(self.parts, memory, self.used.tolist()), self.variants()
         read = [vcf.read_dosages(path, self.used.tolist()) for path in self.paths]
         matrix = _core.side_by_side([_core.dense_matrix(values) for values, _ in read])
         return matrix, Variants([frame for _, frame in read])
@@ -107,13 +107,13 @@ def _chosen_genes(phenotypes: Traits, genes: Sequence[str] | None) -> list[str]:
 
 
 def read_study(genotypes: Any, phenotypes: Any, covariates: Any, genes: Any) -> Study:
-    paths = _files.as_paths(genotypes)
+    paths = matrices.as_paths(genotypes)
     if all(map(vcf.is_vcf, paths)):
         ids, parts = [vcf.read_samples(path) for path in paths], []
-        _files.require_same_samples(paths, ids)
+        matrices.require_same_samples(paths, ids)
         samples = Samples(ids[0], paths[0])
     elif all(path.suffix.lower() == ".bed" for path in paths):
-        parts = _files.describe(paths)
+        parts = matrices.describe(paths)
         samples = Samples(plink.read_samples(paths[0]), paths[0].with_suffix(".fam"))
     else:
         for path in paths:

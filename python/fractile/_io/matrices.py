@@ -123,7 +123,7 @@ def _reporter(progress: bool | Callable[[int, float], None], columns: int) -> Pr
     if callable(progress):
         return lambda passes, done, _: progress(passes, min(1.0, done / columns))
     require("cli", "tqdm")
-    from fractile._progress import PassBar
+    from fractile._io.progress import PassBar
 
     return PassBar(columns)
 

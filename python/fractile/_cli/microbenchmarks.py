@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fractile import _core, _engine, _files
+from fractile import _core, _engine
 from fractile._inputs import as_matrix
-from fractile._io import plink
+from fractile._io import matrices, plink
 from fractile.datasets import make_simulation
 
 _SECONDS = 0.3
@@ -64,8 +64,8 @@ def _genotypes(columns: int, rng: np.random.Generator) -> _core.Matrix:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "calls")
         path.write_bytes(calls * (columns // 1024 + 1))
-        part = _files.FilePart(path, _files.GENOTYPES, _ROWS, columns, False, 0, 0, columns)
-        return _files.open_parts([part], _files.UNLIMITED)
+        part = matrices.FilePart(path, matrices.GENOTYPES, _ROWS, columns, False, 0, 0, columns)
+        return matrices.open_parts([part], matrices.UNLIMITED)
 
 
 def _storages(X: Any, rng: np.random.Generator) -> Iterator[tuple[str, _core.Matrix, Any, float]]:

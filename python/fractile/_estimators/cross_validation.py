@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fractile import _core, _engine
-from fractile._base import QuantileModel
 from fractile._engine import Job, Settings
-from fractile._folds import Fold, choose, held_out_losses, make_folds
+from fractile._estimators.base import QuantileModel
+from fractile._estimators.folds import Fold, choose, held_out_losses, make_folds
 from fractile._inputs import as_columns, as_count, as_flag, as_numbers
 from fractile._losses import lower_quantile
 from fractile._types import Factors, Floats, MatrixLike, Quantiles, SolverName

@@ -1,5 +1,6 @@
 """What the estimators share: their fitted attributes, `predict` and `score`."""
 
+import inspect
 from collections.abc import Sequence
 from typing import Any
 
@@ -87,6 +88,10 @@ class QuantileModel(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             scores.append(1 - left / whole if whole > 0 else float(left == 0))
         return float(np.mean(scores))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Give a pickle of an earlier release the defaults of the parameters added since."""
+        super().__setstate__(_defaults(type(self)) | state)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
@@ -156,6 +161,11 @@ class QuantileModel(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.n_iter_ = self._each([max(1, f.iterations.item()) for f in results])
         self.outliers_ = self._each([f.outliers[0] for f in results])
         self.coef_ = coefs[0] if is_single(self.quantile) else coefs
+
+
+def _defaults(estimator: type) -> dict[str, Any]:
+    parameters = inspect.signature(estimator).parameters.values()
+    return {p.name: p.default for p in parameters if p.default is not p.empty}
 
 
 def _refuse_nonfinite(X: Any, columns: Indices) -> None:

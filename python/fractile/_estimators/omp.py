@@ -5,7 +5,7 @@ from typing import Literal, Self
 from numpy.typing import ArrayLike
 
 from fractile import _engine
-from fractile._base import QuantileModel
+from fractile._estimators.base import QuantileModel
 from fractile._inputs import as_columns, as_number
 from fractile._types import MatrixLike, Quantiles, SolverName
 
