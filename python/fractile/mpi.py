@@ -45,7 +45,10 @@ class _Communicator:
     """What the core asks of MPI."""
 
     def __init__(self, comm: Any) -> None:
-        self.comm, self.rank, self.size = comm, comm.rank, comm.size
+        from mpi4py.util import pkl5
+
+        # Before MPI 4 a count has 31 bits; pkl5 sends longer messages as blocks.
+        self.comm, self.rank, self.size = pkl5.Intracomm(comm), comm.rank, comm.size
 
     def meet(self, failure: bytes) -> None:
         """Wait without blocking, so that signals are seen and an idle rank frees its core."""
@@ -122,7 +125,7 @@ def _serve(
         return _core.dense_matrix(np.empty((parts[0].rows, 0)))
 
     try:
-        parts, imputed_from = comm.bcast(link.together(describe if link.rank == 0 else tuple))
+        parts, imputed_from = link.comm.bcast(link.together(describe if link.rank == 0 else tuple))
         matrix = _core.DistributedMatrix(link, link.together(open_share))
         shared = _threads(comm)
         matrix.threads = threads or shared

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from fractile._extras import require
 from fractile._inputs import as_numbers, as_response
 from fractile._losses import loss
+from fractile._printable import printable
 from fractile._types import Floats, MatrixLike
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ def _axes(ax: "Axes | None") -> "Axes":
 
 def _label(names: Sequence[str] | None, column: int) -> str:
     """Return a column's name as plain text: no mathematics, and never hidden from a legend."""
-    name = f"column {column}" if names is None else str(names[column])
+    name = f"column {column}" if names is None else printable(str(names[column]))
     name = name if len(name) <= 32 else name[:31] + "…"
     return (" " if name.startswith("_") else "") + name.replace("$", r"\$")
 

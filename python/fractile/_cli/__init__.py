@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from fractile import __version__
 from fractile._cli import bench, demo, eqtl, tables
+from fractile._printable import printable
 
 _COMMANDS = (demo, tables, eqtl, bench)
 
@@ -24,12 +25,12 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _one_line(message: object) -> str:
-    return " ".join(str(message).split())
+    return printable(" ".join(str(message).split()))
 
 
 def _describe(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename is not None:
-        return f"{error.filename}: {error.strerror}"
+        return printable(f"{error.filename}: {error.strerror}")
     if isinstance(error, ValueError | OSError | ImportError | MemoryError | RuntimeError):
         return _one_line(error) or type(error).__name__
     return f"{type(error).__name__}: {_one_line(error)} (FRACTILE_DEBUG=1 shows where)"

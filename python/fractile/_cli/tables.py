@@ -6,7 +6,7 @@ import io
 import json
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,7 @@ import fractile
 from fractile._cli.options import add_model_options, chosen_method
 from fractile._cli.text import table as text_table
 from fractile._extras import require
+from fractile._printable import printable
 
 if TYPE_CHECKING:
     from fractile._io.table import Table
@@ -24,6 +25,8 @@ _HINTS = (
     "; leave it out with --ignore",
 )
 _PLOT_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
+#: Predictions are turned into text this many at a time, so that the text is never held whole.
+_PIECE_VALUES = 100_000
 #: Endings that promise something other than the text they would get.
 _OTHER_FORMATS = (
     ".xlsx",
@@ -125,7 +128,7 @@ def _summary(document: dict[str, Any], features: list[str]) -> str:
         f"columns, on {document['rows_used']} rows "
         f"({document['rows_dropped']} dropped for missing values)"
     )
-    return heading + "\n\n" + text_table(rows, "<" + ">" * len(fits))
+    return printable(heading) + "\n\n" + text_table(rows, "<" + ">" * len(fits))
 
 
 def _draw(path: str, estimator: Any, X: Any, y: Any, features: list[str]) -> None:
@@ -145,7 +148,7 @@ def _draw(path: str, estimator: Any, X: Any, y: Any, features: list[str]) -> Non
 
 
 def _note(text: str) -> None:
-    print(f"fractile: {text}", file=sys.stderr)
+    print(f"fractile: {printable(text)}", file=sys.stderr)
 
 
 def _name_the_emptiest(table: "Table", terms: "list[Term]") -> None:
@@ -188,6 +191,7 @@ def fit(arguments: argparse.Namespace) -> int:
     X, y = encode(table, terms, complete), y[complete]
 
     estimator = _estimator(arguments, method).fit(X, y)
+    _note(table.reading)
     if 2 * len(y) < table.rows:
         _name_the_emptiest(table, [Term(target), *terms])
     if max(map(len, estimator.support_)) + 1 >= len(y) > 1:
@@ -203,7 +207,7 @@ def fit(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _file_bytes(frame: Any, path: str) -> bytes:
+def _file_pieces(frame: Any, path: str) -> Iterator[bytes]:
     from fractile._io.output import table_bytes
 
     name = path.lower()
@@ -211,16 +215,20 @@ def _file_bytes(frame: Any, path: str) -> bytes:
         require("cli", "pyarrow")
         buffer = io.BytesIO()
         frame.to_parquet(buffer, index=False)
-        return buffer.getvalue()
-    text = table_bytes(frame, "\t" if name.removesuffix(".gz").endswith(".tsv") else ",")
-    return gzip.compress(text) if name.endswith(".gz") else text
+        yield buffer.getvalue()
+        return
+    separator = "\t" if name.removesuffix(".gz").endswith(".tsv") else ","
+    step = max(1, _PIECE_VALUES // frame.shape[1])
+    for first in range(0, max(1, len(frame)), step):
+        text = table_bytes(frame.iloc[first : first + step], separator, header=first == 0)
+        yield gzip.compress(text) if name.endswith(".gz") else text
 
 
 def predict(arguments: argparse.Namespace) -> int:
     require("cli", "pandas")
     import pandas as pd
 
-    from fractile._io.output import write_bytes
+    from fractile._io.output import whole_file
     from fractile._io.table import read_table
 
     _check_outputs([arguments.out], [arguments.table, arguments.model])
@@ -228,16 +236,19 @@ def predict(arguments: argparse.Namespace) -> int:
         raise ValueError(f"{arguments.out}: --out writes .csv, .tsv (either with .gz) or .parquet")
     model, table = fractile.load_model(arguments.model), read_table(arguments.table)
     predictions = model.predict(table, noncrossing=arguments.noncrossing)
-    frame = pd.DataFrame(predictions, columns=[f"q{quantile}" for quantile in model.quantiles])
+    heads = [f"q{quantile}" for quantile in model.quantiles]
+    frame = pd.DataFrame(predictions, columns=heads, copy=False)
+    _note(table.reading)
     if missing := int(frame.iloc[:, 0].isna().sum()):
         _note(f"{missing} of {len(frame)} rows miss a value, and get NA")
     if arguments.out:
-        write_bytes(arguments.out, _file_bytes(frame, arguments.out))
+        with whole_file(arguments.out) as stream:
+            stream.writelines(_file_pieces(frame, arguments.out))
     if arguments.json:
         rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
         print(
             json.dumps({"quantiles": model.quantiles, "rows_dropped": missing, "predictions": rows})
         )
     elif not arguments.out:
-        print(_file_bytes(frame, "").decode(), end="")
+        sys.stdout.writelines(piece.decode() for piece in _file_pieces(frame, ""))
     return 0

@@ -60,10 +60,12 @@ def table_bytes(
         index=False,
         header=header,
         na_rep="NA",
-        lineterminator="\n",
+        lineterminator="\r\n",  # some Pythons need this to get a "\r" in a name quoted
         float_format=None if digits is None else f"%.{digits}g",
     )
-    return text.encode()
+    pieces = text.split('"')
+    pieces[::2] = [unquoted.replace("\r\n", "\n") for unquoted in pieces[::2]]
+    return '"'.join(pieces).encode()
 
 
 def write_bytes(path: FilePath, content: bytes) -> None:

@@ -44,6 +44,11 @@ class Table:
         for name in self.columns:
             self._by_key.setdefault(key(name), []).append(name)
 
+    @property
+    def reading(self) -> str:
+        """How the table was read, in a line."""
+        return f"read {self.source}: {self.rows} rows of {len(self.columns)} columns"
+
     def find(self, name: str, kind: str = "column") -> str:
         """Return the table's own spelling of a column's name."""
         matches = [name] if name in self.columns else self._by_key.get(key(name), [])
