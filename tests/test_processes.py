@@ -63,7 +63,7 @@ def test_the_environment_chooses_the_instruction_set():
 def test_an_old_processor():
     if platform.machine() != "x86_64" or not (shutil.which("qemu-x86_64") or os.environ.get("CI")):
         pytest.skip("needs qemu-x86_64, from Debian's qemu-user")
-    code = "print(_core.instruction_set(), fit(), fit(solver=2))"
+    code = "print(_core.instruction_set(), fit(), fit(solver=_core.Solver.interior_point))"
     name, *objectives = run(code, ["qemu-x86_64", "-cpu", "Nehalem"])
     assert name == "baseline"
     np.testing.assert_allclose(np.array(objectives, float), float(run(code)[1]), rtol=1e-12)
@@ -122,7 +122,10 @@ def test_the_gil_is_released():
 
 
 @linux_only
-@pytest.mark.parametrize("how", ["solver=1", "solver=2", "taus=(0.001, 0.5)"])
+@pytest.mark.parametrize(
+    "how",
+    ["solver=_core.Solver.active_set", "solver=_core.Solver.interior_point", "taus=(0.001, 0.5)"],
+)
 def test_ctrl_c_ends_a_long_fit_within_a_second(how):
     code = f"""
 import signal

@@ -1,6 +1,7 @@
 // What the binding files share.
 #pragma once
 
+#include <pybind11/native_enum.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
@@ -13,6 +14,7 @@
 namespace fractile::bindings {
 
 namespace py = pybind11;
+using py::literals::operator""_a;
 
 template <class T>
 using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;

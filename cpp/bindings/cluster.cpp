@@ -18,9 +18,9 @@ public:
     [[nodiscard]] int rank() const override { return rank_; }
     [[nodiscard]] int size() const override { return size_; }
 
-    void meet(const std::string& failure) override {
+    void barrier(const std::string& failure) override {
         const py::gil_scoped_acquire gil;
-        adapter_.attr("meet")(py::bytes(failure));
+        adapter_.attr("barrier")(py::bytes(failure));
     }
     Bytes broadcast(Bytes message) override {
         const py::gil_scoped_acquire gil;

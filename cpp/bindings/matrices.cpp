@@ -60,7 +60,7 @@ ColumnMajor gather(const Matrix& X, const Array<Index>& wanted, int threads) {
 std::shared_ptr<Matrix> from_file(py::handle part, Index memory, std::vector<bool> imputed_from) {
     const FileLayout layout{
         .path = part.attr("path").cast<std::filesystem::path>(),
-        .format = static_cast<FileFormat>(part.attr("format").cast<int>()),
+        .format = part.attr("format").cast<FileFormat>(),
         .rows = part.attr("rows").cast<Index>(),
         .cols = part.attr("cols").cast<Index>(),
         .order = part.attr("by_rows").cast<bool>() ? Order::row_major : Order::column_major,
@@ -81,8 +81,8 @@ py::object joined_parts(const py::list& parts) {
 }
 
 /// The centre and spread of columns [first, last), and their centred products with some vectors.
-py::tuple column_products(const Matrix& X, const std::optional<Array<double>>& weights, Index first,
-                          Index last, const Array<double>& vectors, int threads) {
+py::dict column_products(const Matrix& X, const std::optional<Array<double>>& weights, Index first,
+                         Index last, const Array<double>& vectors, int threads) {
     const Index rows = X.rows(), count = last - first;
     if (first < 0 || count < 0 || last > X.cols() || vectors.ndim() != 2 ||
         vectors.shape(1) != rows || (weights && weights->size() != rows)) {
@@ -102,12 +102,18 @@ py::tuple column_products(const Matrix& X, const std::optional<Array<double>>& w
         scanner->moments(0, center.mutable_data(), spread.mutable_data());
         if (!each.empty()) scanner->correlate(0, each, {products.mutable_data(), count});
     }
-    return py::make_tuple(center, spread, products);
+    return py::dict("center"_a = center, "spread"_a = spread, "products"_a = products);
 }
 
 }  // namespace
 
 void bind_matrices(py::module_& module) {
+    py::native_enum<FileFormat>(module, "FileFormat", "enum.Enum")
+        .value("float64", FileFormat::float64)
+        .value("float32", FileFormat::float32)
+        .value("genotypes", FileFormat::genotypes)
+        .finalize();
+
     py::class_<Matrix, std::shared_ptr<Matrix>>(module, "Matrix", py::dynamic_attr())
         .def_property_readonly("shape",
                                [](const Matrix& X) { return std::pair{X.rows(), X.cols()}; })

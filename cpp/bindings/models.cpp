@@ -1,4 +1,5 @@
-// Problems and options arrive as the named tuples of python/fractile/_engine.py.
+// Problems and options arrive as the named tuples of python/fractile/_engine.py, and results
+// leave as dicts with the names of its fields.
 #include "bindings.hpp"
 #include "fractile/lasso.hpp"
 #include "fractile/omp.hpp"
@@ -31,7 +32,7 @@ public:
     void options(py::handle from, Options& to) {
         to.fit_intercept = from.attr("fit_intercept").cast<bool>();
         to.standardize = from.attr("standardize").cast<bool>();
-        to.solver = static_cast<Solver>(from.attr("solver").cast<int>());
+        to.solver = from.attr("solver").cast<Solver>();
         to.tol = from.attr("tol").cast<double>();
         to.max_iter = from.attr("max_iter").cast<Index>();
         to.threads = from.attr("threads").cast<int>();
@@ -65,8 +66,8 @@ py::array_t<T> joined(std::vector<Fit>& fits, std::vector<T> Fit::* member) {
     return out;
 }
 
-/// The fields of `Fits`, in its order.
-py::tuple to_python(std::vector<Fit>& fits) {
+/// The fields of `Fits`.
+py::dict to_python(std::vector<Fit>& fits) {
     std::vector<Index> starts{0};
     for (const Fit& fit : fits)
         starts.push_back(starts.back() + static_cast<Index>(fit.support.size()));
@@ -75,15 +76,19 @@ py::tuple to_python(std::vector<Fit>& fits) {
         auto flat = joined(fits, member);
         return flat.reshape({count, flat.size() / count});
     };
-    return py::make_tuple(
-        to_array(starts), joined(fits, &Fit::support), joined(fits, &Fit::coefficients),
-        table(&Fit::covariate_coefficients),
-        scalars<double>(fits, [](const Fit& f) { return f.intercept; }),
-        scalars<double>(fits, [](const Fit& f) { return f.objective; }),
-        scalars<double>(fits, [](const Fit& f) { return f.gap; }), table(&Fit::dual),
-        table(&Fit::outliers),
-        scalars<Index>(fits, [](const Fit& f) { return static_cast<Index>(f.status); }),
-        scalars<Index>(fits, [](const Fit& f) { return f.iterations; }));
+    return py::dict(
+        "starts"_a = to_array(starts), "columns"_a = joined(fits, &Fit::support),
+        "values"_a = joined(fits, &Fit::coefficients),
+        "covariate_coefs"_a = table(&Fit::covariate_coefficients),
+        "intercepts"_a = scalars<double>(fits, [](const Fit& f) { return f.intercept; }),
+        "objectives"_a = scalars<double>(fits, [](const Fit& f) { return f.objective; }),
+        "gaps"_a = scalars<double>(fits, [](const Fit& f) { return f.gap; }),
+        "duals"_a = table(&Fit::dual), "outliers"_a = table(&Fit::outliers),
+        "statuses"_a =
+            scalars<Index>(fits, [](const Fit& f) { return static_cast<Index>(f.status); }),
+        "converged"_a =
+            scalars<bool>(fits, [](const Fit& f) { return f.status == Status::optimal; }),
+        "iterations"_a = scalars<Index>(fits, [](const Fit& f) { return f.iterations; }));
 }
 
 py::list solve_lasso(const Matrix& X, const py::list& jobs, py::handle common, double l1_ratio,
@@ -91,7 +96,7 @@ py::list solve_lasso(const Matrix& X, const py::list& jobs, py::handle common, d
     Arguments arguments;
     LassoOptions options;
     arguments.options(common, options);
-    options.penalty_factor = arguments.array<double>(common.attr("factor"));
+    options.penalty_factor = arguments.array<double>(common.attr("penalty_factor"));
     options.l1_ratio = l1_ratio;
     options.screening = screening;
     std::vector<LassoProblem> problems;
@@ -109,7 +114,8 @@ py::list solve_lasso(const Matrix& X, const py::list& jobs, py::handle common, d
     }
     py::list results;
     for (LassoPath& path : paths) {
-        results.append(py::make_tuple(to_python(path.fits), to_array(path.alphas)));
+        results.append(
+            py::dict("fits"_a = to_python(path.fits), "alphas"_a = to_array(path.alphas)));
     }
     return results;
 }
@@ -119,7 +125,7 @@ py::list solve_omp(const Matrix& X, const py::list& jobs, py::handle common, con
     Arguments arguments;
     OmpOptions options;
     arguments.options(common, options);
-    options.score_factor = arguments.array<double>(common.attr("factor"));
+    options.score_factor = arguments.array<double>(common.attr("score_factor"));
     options.keep = arguments.array<Index>(keep);
     options.swaps = swaps;
     options.every_step = every_step;
@@ -134,17 +140,17 @@ py::list solve_omp(const Matrix& X, const py::list& jobs, py::handle common, con
     }
     py::list results;
     for (OmpPath& path : paths) {
-        results.append(
-            py::make_tuple(to_python(path.fits), to_array(path.order), static_cast<int>(path.end)));
+        results.append(py::dict("fits"_a = to_python(path.fits), "order"_a = to_array(path.order),
+                                "end"_a = path.end));
     }
     return results;
 }
 
-py::list best_columns(const Matrix& X, const py::list& jobs, py::handle common) {
+py::list rank_scores(const Matrix& X, const py::list& jobs, py::handle common) {
     Arguments arguments;
     Options options;
     arguments.options(common, options);
-    const auto norms = arguments.array<double>(common.attr("factor"));
+    const auto norms = arguments.array<double>(common.attr("residual_norms"));
     std::vector<Problem> problems;
     for (const py::handle job : jobs) problems.push_back(arguments.problem(job));
     std::vector<detail::RankScore> scores;
@@ -155,18 +161,40 @@ py::list best_columns(const Matrix& X, const py::list& jobs, py::handle common) 
     py::list results;
     for (detail::RankScore& score : scores) {
         std::vector<Fit> fits{std::move(score.null_fit)};
-        results.append(
-            py::make_tuple(to_python(fits), score.column, score.statistic, score.exceedances));
+        results.append(py::dict("null"_a = to_python(fits), "column"_a = score.column,
+                                "statistic"_a = score.statistic,
+                                "exceedances"_a = score.exceedances));
     }
     return results;
+}
+
+void bind_enums(py::module_& module) {
+    py::native_enum<Solver>(module, "Solver", "enum.Enum")
+        .value("automatic", Solver::automatic)
+        .value("active_set", Solver::active_set)
+        .value("interior_point", Solver::interior_point)
+        .finalize();
+    // An IntEnum, so that a path's statuses fit in an array.
+    py::native_enum<Status>(module, "Status", "enum.IntEnum")
+        .value("optimal", Status::optimal)
+        .value("iteration_limit", Status::iteration_limit)
+        .value("inaccurate", Status::inaccurate)
+        .finalize();
+    py::native_enum<OmpEnd>(module, "OmpEnd", "enum.Enum")
+        .value("size", OmpEnd::size)
+        .value("noise", OmpEnd::noise)
+        .value("exact_fit", OmpEnd::exact_fit)
+        .value("rank", OmpEnd::rank)
+        .finalize();
 }
 
 }  // namespace
 
 void bind_models(py::module_& module) {
+    bind_enums(module);
     module.def("solve_lasso", &solve_lasso);
     module.def("solve_omp", &solve_omp);
-    module.def("best_columns", &best_columns);
+    module.def("rank_scores", &rank_scores);
     module.def("check_rows", [](Index rows, const py::object& y, const py::object& weights) {
         Arguments arguments;
         detail::check_rows(rows, arguments.array<double>(y), arguments.array<double>(weights));

@@ -34,8 +34,8 @@ plq::Function raw(py::handle B, py::handle b, py::handle C, py::handle c, py::ha
     return f;
 }
 
-py::tuple solve(const plq::Function& f, py::handle constraints, double tol, Index max_iter,
-                int threads) {
+py::dict solve(const plq::Function& f, py::handle constraints, double tol, Index max_iter,
+               int threads) {
     const plq::Affine bounds = constraints.is_none() ? plq::Affine{} : to_affine(constraints);
     plq::Result result;
     {
@@ -43,16 +43,28 @@ py::tuple solve(const plq::Function& f, py::handle constraints, double tol, Inde
         result = plq::solve(f, bounds, {tol, max_iter, threads, interruptible(Py_None)});
     }
     py::list log;
-    for (const plq::Iteration& r : result.log)
-        log.append(py::make_tuple(r.objective, r.gap, r.primal_residual, r.dual_residual, r.step));
-    return py::make_tuple(to_array(result.x), to_array(result.u), to_array(result.multipliers),
-                          result.objective, result.gap, static_cast<int>(result.status), log);
+    for (const plq::Iteration& r : result.log) {
+        log.append(py::dict("objective"_a = r.objective, "gap"_a = r.gap,
+                            "primal_residual"_a = r.primal_residual,
+                            "dual_residual"_a = r.dual_residual, "step"_a = r.step));
+    }
+    return py::dict("x"_a = to_array(result.x), "u"_a = to_array(result.u),
+                    "multipliers"_a = to_array(result.multipliers),
+                    "objective"_a = result.objective, "gap"_a = result.gap,
+                    "status"_a = result.status, "log"_a = log);
 }
 
 }  // namespace
 
 void bind_plq(py::module_& module) {
     using plq::Function;
+    py::native_enum<plq::Status>(module, "PlqStatus", "enum.Enum")
+        .value("optimal", plq::Status::optimal)
+        .value("inaccurate", plq::Status::inaccurate)
+        .value("iteration_limit", plq::Status::iteration_limit)
+        .value("unbounded", plq::Status::unbounded)
+        .value("infeasible", plq::Status::infeasible)
+        .finalize();
     py::class_<Function>(module, "Function")
         .def(py::init(&raw))
         .def_static("quantile_huber", taking_a_map(&plq::quantile_huber))

@@ -10,14 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fractile import _core
-from fractile._inputs import as_count, as_flag, as_number, as_vector
-from fractile._types import Floats, Indices, Progress
+from fractile._inputs import as_count, as_factors, as_flag, as_number, as_vector
+from fractile._types import Floats, Indices, MatrixLike, Progress
 
 MAX_ITER = 1_000_000
 AUTOMATIC_SIZE = -1
-_SOLVERS = ("auto", "active-set", "interior-point")
-_ITERATION_LIMIT = 1  # of the core's Status
-_RANK = 3  # of the core's OmpEnd
+_SOLVERS = {
+    "auto": _core.Solver.automatic,
+    "active-set": _core.Solver.active_set,
+    "interior-point": _core.Solver.interior_point,
+}
 
 
 class Job(NamedTuple):
@@ -41,11 +43,17 @@ class Settings(NamedTuple):
 
     fit_intercept: bool = True
     standardize: bool = True
-    solver: int = 0
+    solver: _core.Solver = _core.Solver.automatic
     tol: float = 1e-9
     max_iter: int = MAX_ITER
     threads: int = 0
-    factor: Floats | None = None
+    #: For the lasso: each column's penalty is multiplied by this.
+    penalty_factor: Floats | None = None
+    #: For OMP: each column's score is divided by this.
+    score_factor: Floats | None = None
+    #: For rank scores: the share of each column's norm that the covariates leave.
+    #: In all three, infinity leaves a column out.
+    residual_norms: Floats | None = None
     #: Unpenalised columns outside X, one to a row.
     covariates: Floats | None = None
     progress: Progress | None = None
@@ -64,7 +72,9 @@ class Fits(NamedTuple):
     gaps: Floats
     duals: Floats
     outliers: NDArray[np.int8]
+    #: Values of `_core.Status`.
     statuses: Indices
+    converged: NDArray[np.bool_]
     iterations: Indices
 
     def dense(self) -> tuple[Indices, Floats]:
@@ -75,11 +85,33 @@ class Fits(NamedTuple):
         return used, coefs
 
 
+class LassoResult(NamedTuple):
+    fits: Fits
+    alphas: Floats
+
+
+class OmpResult(NamedTuple):
+    fits: Fits
+    #: The columns of the last fit, as they were chosen.
+    order: Indices
+
+
+class RankScore(NamedTuple):
+    """The column that scores highest against the model that has only the covariates."""
+
+    null: Fits
+    #: −1 if none may be tested.
+    column: int
+    statistic: float
+    #: How many of the columns tested would score higher under noise, on average.
+    exceedances: float
+
+
 def join(parts: list[Fits]) -> Fits:
     """Return the fits of several sequences as one."""
     sizes = np.concatenate([[0], *(np.diff(part.starts) for part in parts)])
-    rest = (np.concatenate(field) for field in list(zip(*parts, strict=True))[1:])
-    return Fits(np.cumsum(sizes), *rest)
+    fields = {name: np.concatenate([getattr(p, name) for p in parts]) for name in Fits._fields}
+    return Fits(**fields)._replace(starts=np.cumsum(sizes))
 
 
 def threads_from(n_threads: object) -> int:
@@ -88,25 +120,22 @@ def threads_from(n_threads: object) -> int:
     return min(as_count(n_threads, "n_threads", 1, " or None"), 2**30)
 
 
-def settings_from(
-    fit_intercept: object,
-    standardize: object,
-    solver: object,
-    tol: object,
-    max_iter: object,
-    n_threads: object,
-    factor: Floats | None = None,
-) -> Settings:
-    if solver not in _SOLVERS:
+def settings_from(options: Any, X: MatrixLike) -> Settings:
+    """Check the options that estimators and path functions share, given as attributes.
+
+    X is as the user gave it, for the names of its columns.
+    """
+    solver = options.solver
+    if not isinstance(solver, str) or solver not in _SOLVERS:
         raise ValueError(f"solver must be one of {', '.join(map(repr, _SOLVERS))}, not {solver!r}")
     return Settings(
-        as_flag(fit_intercept, "fit_intercept"),
-        as_flag(standardize, "standardize"),
-        _SOLVERS.index(solver),
-        as_number(tol, "tol"),
-        as_count(max_iter, "max_iter", 1),
-        threads_from(n_threads),
-        factor,
+        fit_intercept=as_flag(options.fit_intercept, "fit_intercept"),
+        standardize=as_flag(options.standardize, "standardize"),
+        solver=_SOLVERS[solver],
+        tol=as_number(options.tol, "tol"),
+        max_iter=as_count(options.max_iter, "max_iter", 1),
+        threads=threads_from(options.n_threads),
+        penalty_factor=as_factors(getattr(options, "penalty_factor", None), X),
     )
 
 
@@ -160,14 +189,14 @@ def lasso(
     settings: Settings,
     l1_ratio: object = 1.0,
     screening: object = True,
-) -> list[tuple[Fits, Floats]]:
+) -> list[LassoResult]:
     """Return each job's fits and their penalties."""
     ratio, screens = as_number(l1_ratio, "l1_ratio"), as_flag(screening, "screening")
     results = run(_core.solve_lasso, X, jobs, settings, ratio, screens)
-    paths = [(Fits(*fields), alphas) for fields, alphas in results]
+    paths = [LassoResult(Fits(**found["fits"]), found["alphas"]) for found in results]
     if jobs[0].alphas is None and jobs[0].n_alphas == 0:
         _warn_of_light_weights(jobs[0].weights, 'alpha="pivotal"')
-    _warn_unless_converged(jobs, [fits for fits, _ in paths], settings)
+    _warn_unless_converged(jobs, [path.fits for path in paths], settings)
     return paths
 
 
@@ -180,21 +209,27 @@ def omp(
     *,
     every_step: bool = False,
     warn_of_rank: bool = True,
-) -> list[tuple[Fits, Indices]]:
+) -> list[OmpResult]:
     """Return each job's fits, from size 0 on or the last alone, and its columns in order."""
     results = run(_core.solve_omp, X, jobs, settings, keep, as_flag(swaps, "swaps"), every_step)
-    paths = [(Fits(*fields), order) for fields, order, _ in results]
+    paths = [OmpResult(Fits(**found["fits"]), found["order"]) for found in results]
     if jobs[0].size == AUTOMATIC_SIZE:
         _warn_of_light_weights(jobs[0].weights, 'n_nonzero_coefs="auto"')
-    for job, (_, order, end) in zip(jobs, results, strict=True):
-        if end == _RANK and warn_of_rank:
+    for job, found in zip(jobs, results, strict=True):
+        if found["end"] is _core.OmpEnd.rank and warn_of_rank:
             warn(
                 f"n_nonzero_coefs={job.size} is above the rank of X: every other column is in "
-                f"the span of the model, so OMP stopped at {len(order)}"
+                f"the span of the model, so OMP stopped at {len(found['order'])}"
             )
             break
-    _warn_unless_converged(jobs, [fits for fits, _ in paths], settings)
+    _warn_unless_converged(jobs, [path.fits for path in paths], settings)
     return paths
+
+
+def rank_scores(X: _core.Matrix, jobs: list[Job], settings: Settings) -> list[RankScore]:
+    """Test each column on its own, and return each job's best."""
+    results = run(_core.rank_scores, X, jobs, settings)
+    return [RankScore(**found | {"null": Fits(**found["null"])}) for found in results]
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
@@ -216,14 +251,14 @@ def _warn_of_light_weights(weights: Floats | None, rule: str) -> None:
 
 def _warn_unless_converged(jobs: list[Job], results: list[Fits], settings: Settings) -> None:
     for job, fits in zip(jobs, results, strict=True):
-        if not np.count_nonzero(fits.statuses):
+        if np.count_nonzero(fits.converged) == len(fits.converged):
             continue
         from sklearn.exceptions import ConvergenceWarning
 
-        k = np.flatnonzero(fits.statuses)[0]
+        k = np.argmin(fits.converged)
         advice = (
             f"It reached max_iter={settings.max_iter}."
-            if fits.statuses[k] == _ITERATION_LIMIT
+            if fits.statuses[k] == _core.Status.iteration_limit
             else "Rounding errors stopped it; look for nearly dependent columns, or raise tol."
         )
         warn(

@@ -50,7 +50,7 @@ class _Communicator:
         # Before MPI 4 a count has 31 bits; pkl5 sends longer messages as blocks.
         self.comm, self.rank, self.size = pkl5.Intracomm(comm), comm.rank, comm.size
 
-    def meet(self, failure: bytes) -> None:
+    def barrier(self, failure: bytes) -> None:
         """Wait without blocking, so that signals are seen and an idle rank frees its core."""
         request, start = self.comm.Ibarrier(), time.monotonic()
         while not request.Test():
@@ -76,14 +76,14 @@ class _Communicator:
         else:
             self.comm.Reduce(values, None)
 
-    def together(self, step: Callable[[], Any]) -> Any:
+    def run_collectively(self, step: Callable[[], Any]) -> Any:
         """Run a step on every rank. If it fails on any, raise on all."""
         result, failure, cause = None, None, ""
         try:
             result = step()
         except Exception as error:
             failure, cause = error, f"rank {self.rank}: {error}"
-        self.meet(cause.encode())
+        self.barrier(cause.encode())
         causes = [cause for cause in self.comm.allgather(cause) if cause]
         if causes:
             raise failure or RuntimeError(causes[0])
@@ -125,8 +125,9 @@ def _serve(
         return _core.dense_matrix(np.empty((parts[0].rows, 0)))
 
     try:
-        parts, imputed_from = link.comm.bcast(link.together(describe if link.rank == 0 else tuple))
-        matrix = _core.DistributedMatrix(link, link.together(open_share))
+        described = link.run_collectively(describe if link.rank == 0 else tuple)
+        parts, imputed_from = link.comm.bcast(described)
+        matrix = _core.DistributedMatrix(link, link.run_collectively(open_share))
         shared = _threads(comm)
         matrix.threads = threads or shared
     except KeyboardInterrupt:

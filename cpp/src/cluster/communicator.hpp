@@ -21,7 +21,7 @@ public:
 
     /// Returns when every rank has come. A rank that has failed says why, so that an adapter may
     /// end the job and not wait for the others to finish a long pass.
-    virtual void meet(const std::string& failure) = 0;
+    virtual void barrier(const std::string& failure) = 0;
 
     virtual Bytes broadcast(Bytes message) = 0;
     /// The root gives one message for each rank.

@@ -32,7 +32,7 @@ public:
         for (const Scaling& s : scalings)
             message.put_all(s.weights).put(s.center).put(s.standardize).put(s.shapes);
         std::vector<Bytes> slices;
-        for (const Share share : matrix_.shares_) {
+        for (const ColumnRange share : matrix_.shares_) {
             Writer slice;
             for (Index k = 0; k < length(scalings); ++k) {
                 const Scaling own = share.narrowed(scalings[k]);
@@ -102,7 +102,7 @@ private:
     void collect(Index scaling, const Writer& message, const std::vector<double*>& arrays) {
         std::vector<Reader> replies = matrix_.request(message).replies;
         for (Index rank = 0; rank < length(replies); ++rank) {
-            const Index at = matrix_.shares_[rank].within(scalings_[scaling]).first;
+            const Index at = matrix_.shares_[rank].place_in(scalings_[scaling]).first;
             for (double* array : arrays) replies[rank].get_all(array + at);
         }
     }
@@ -110,8 +110,8 @@ private:
     /// Gives each rank its part of `values`, and returns the sum of what they make of it.
     std::vector<double> add_up(Command command, Index scaling, const double* values) {
         std::vector<Bytes> slices;
-        for (const Share share : matrix_.shares_) {
-            const auto [at, count] = share.within(scalings_[scaling]);
+        for (const ColumnRange share : matrix_.shares_) {
+            const auto [at, count] = share.place_in(scalings_[scaling]);
             slices.push_back(Writer().put_all(values + at, count).bytes);
         }
         return matrix_.request(Writer().put(command).put(scaling), std::move(slices)).sum;
@@ -169,7 +169,7 @@ void DistributedMatrix::gather(std::span<const Index> columns, std::span<double*
     for (Index start = 0; start < length(columns); start += batch) {
         std::vector<Bytes> slices;
         std::vector<std::vector<double*>> storage(shares_.size());
-        for (const Share share : shares_) {
+        for (const ColumnRange share : shares_) {
             std::vector<Index> own;
             for (Index k = start; k < std::min(length(columns), start + batch); ++k) {
                 if (columns[k] < share.first || columns[k] >= share.last) continue;

@@ -32,7 +32,7 @@ private:
     std::shared_ptr<Communicator> communicator_;
     std::unique_ptr<Server> server_;  // null once stopped
     Index rows_;
-    std::vector<Share> shares_;
+    std::vector<ColumnRange> shares_;
     /// The ranks serve one call at a time; a scanner holds this for as long as it lives.
     mutable std::recursive_mutex turn_;
 };

@@ -33,7 +33,7 @@ public:
 
     [[nodiscard]] int rank() const override { return rank_; }
     [[nodiscard]] int size() const override { return size_; }
-    void meet(const std::string& /*failure*/) override {}
+    void barrier(const std::string& /*failure*/) override {}
 
     Bytes broadcast(Bytes message) override {
         int size = countable(message.size());

@@ -46,7 +46,7 @@ Server::Server(Communicator& communicator, std::shared_ptr<Matrix> own)
 
 Server::Round Server::exchange(Bytes message, std::vector<Bytes> slices) {
     in_step_ = false;
-    communicator_.meet("");
+    communicator_.barrier("");
     slices.resize(communicator_.size());
     Reader request(communicator_.broadcast(std::move(message)));
     Reader slice(communicator_.scatter(std::move(slices)));
@@ -64,7 +64,7 @@ Server::Round Server::exchange(Bytes message, std::vector<Bytes> slices) {
         own_error = std::current_exception();
         reply = Writer().put(kind_of(error)).put_all(failure);
     }
-    communicator_.meet(failure);
+    communicator_.barrier(failure);
     if (command == Command::multiply || command == Command::row_gram) {
         round.sum.resize(command == Command::multiply ? rows() : rows() * rows());
         communicator_.sum(round.sum);
@@ -146,7 +146,7 @@ void Server::screen(Reader& request, Writer& reply) {
         query.vector = vectors.emplace_back(request.get_all<double>()).data();
         query.excluded = exclusions.emplace_back(request.get_all<Index>());
     }
-    for (const Candidates& found : screen_share(*scanner_, share(), queries)) reply.put_all(found);
+    for (const Candidates& found : screen_range(*scanner_, share(), queries)) reply.put_all(found);
 }
 
 void Server::correlate(Index scaling, Reader& request, Writer& reply) {

@@ -6,7 +6,7 @@
 #include <memory>
 
 #include "cluster/message.hpp"
-#include "matrix/part.hpp"
+#include "matrix/column_range.hpp"
 
 namespace fractile::detail {
 
@@ -27,7 +27,7 @@ public:
 
     /// False once a round has been left halfway; the job can then only be ended.
     [[nodiscard]] bool in_step() const { return in_step_; }
-    [[nodiscard]] const std::vector<Share>& shares() const { return shares_; }
+    [[nodiscard]] const std::vector<ColumnRange>& shares() const { return shares_; }
     [[nodiscard]] Index rows() const { return own_->rows(); }
 
 private:
@@ -37,11 +37,11 @@ private:
     void open(Reader& request, Reader& slice);
     void screen(Reader& request, Writer& reply);
     void correlate(Index scaling, Reader& request, Writer& reply);
-    [[nodiscard]] Share share() const { return shares_[communicator_.rank()]; }
+    [[nodiscard]] ColumnRange share() const { return shares_[communicator_.rank()]; }
 
     Communicator& communicator_;
     std::shared_ptr<Matrix> own_;
-    std::vector<Share> shares_;
+    std::vector<ColumnRange> shares_;
     bool in_step_ = true;
     std::unique_ptr<Scanner> scanner_;
     std::vector<Scaling> scalings_;

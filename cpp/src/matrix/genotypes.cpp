@@ -4,8 +4,8 @@
 
 #include "kernels/dispatch.hpp"
 #include "matrix/blocks.hpp"
-#include "matrix/call_products.hpp"
-#include "matrix/calls.hpp"
+#include "matrix/genotype_products.hpp"
+#include "matrix/packed_genotypes.hpp"
 #include "runtime/file.hpp"
 #include "runtime/machine.hpp"
 #include "runtime/parallel.hpp"
@@ -63,7 +63,7 @@ public:
 
     [[nodiscard]] std::unique_ptr<Scanner> scanner(const ScanOptions& options) const override;
 
-    const Calls calls;
+    const PackedGenotypes calls;
     const Index memory;
 
 private:
@@ -86,9 +86,9 @@ public:
     [[nodiscard]] const std::uint8_t* packed(Index j) const {
         return block_ + (j - first_) * genotypes_.calls.bytes();
     }
-    [[nodiscard]] CallProducts::Block block() const { return {first_, count_, block_}; }
+    [[nodiscard]] GenotypeProducts::Block block() const { return {first_, count_, block_}; }
 
-    const Calls::Summary& summary(Index j) {
+    const PackedGenotypes::Summary& summary(Index j) {
         if (summarised_ != j) summary_ = genotypes_.calls.summarise(packed(j));
         summarised_ = j;
         return summary_;
@@ -105,7 +105,7 @@ public:
     void moments(Index j, Index count, const Weights& weights, MomentOptions options,
                  Moments* out) override {
         for (Index k = 0; k < count; ++k) {
-            out[k] = weights.values == nullptr ? Calls::moments(summary(j + k), options)
+            out[k] = weights.values == nullptr ? PackedGenotypes::moments(summary(j + k), options)
                                                : column_moments(column(j + k), weights, options);
         }
     }
@@ -131,7 +131,7 @@ private:
     const GenotypeMatrix& genotypes_;
     Buffer<std::uint8_t> room_;
     const std::uint8_t* block_ = nullptr;
-    Calls::Summary summary_{};
+    PackedGenotypes::Summary summary_{};
     Buffer<double> column_, run_;
     Index summarised_ = -1, decoded_ = -1;
     std::pair<Index, Index> run_held_{-1, 0};
@@ -162,7 +162,7 @@ public:
 
 private:
     GenotypeReader& reader_;
-    CallProducts products_;
+    GenotypeProducts products_;
     float* imputed_;
     double root_rows_;
 };

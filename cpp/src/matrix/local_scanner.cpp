@@ -52,7 +52,7 @@ public:
         }
         for (Worker& worker : workers_) worker.lists = {queries.begin(), queries.end()};
         first_bad_ = cols_;
-        pass(needed(queries), !measured_, length(queries), [&](Range block, int thread) {
+        pass(needed(queries), !measured_, length(queries), [&](ColumnRange block, int thread) {
             Worker& worker = workers_[thread];
             if (!measured_ && !measure(block, thread)) return;
             if (blocks_->coded()) {
@@ -78,8 +78,8 @@ public:
 
     void correlate(Index scaling, std::span<const double* const> vectors, Columns out) override {
         const ColumnTable& table = tables_[scaling];
-        const Range all{table.scaling.first, table.scaling.last};
-        pass({all}, vectors.size() > 1, length(vectors), [&](Range block, int thread) {
+        const ColumnRange all{table.scaling.first, table.scaling.last};
+        pass({all}, vectors.size() > 1, length(vectors), [&](ColumnRange block, int thread) {
             // A few columns at a time, so that they stay cached for all the vectors.
             const Index run = vectors.size() > 1 ? columns_in(kCachedBlockBytes, 8 * rows_) : cols_;
             for (Index j = block.first; j < block.last; j += run) {
@@ -98,7 +98,7 @@ public:
         const Index width = blocks_->width(true), start = table.scaling.first;
         for (Index first = start; first < table.scaling.last; first += width) {
             checkpoint();
-            const Range block{first, std::min(first + width, table.scaling.last)};
+            const ColumnRange block{first, std::min(first + width, table.scaling.last)};
             open(block, 0).multiply(first, block.count(), table.centers(first),
                                     beta + (first - start), out);
         }
@@ -124,7 +124,7 @@ public:
     }
 
 private:
-    BlockReader& open(Range block, int thread) {
+    BlockReader& open(ColumnRange block, int thread) {
         Readers& readers = workers_[thread].readers;
         if (!readers.values) readers = blocks_->readers();
         readers.values->open(block.first, block.count());
@@ -132,15 +132,16 @@ private:
     }
 
     /// The ranges of columns that the next `screen` must read, in order.
-    [[nodiscard]] std::vector<Range> needed(std::span<const Query> queries) const {
+    [[nodiscard]] std::vector<ColumnRange> needed(std::span<const Query> queries) const {
         std::vector<bool> used(tables_.size(), !measured_);
         for (const Query& query : queries) used[query.scaling] = true;
-        std::vector<Range> ranges, joined;
+        std::vector<ColumnRange> ranges, joined;
         for (Index s = 0; s < length(tables_); ++s) {
             if (used[s]) ranges.push_back({tables_[s].scaling.first, tables_[s].scaling.last});
         }
-        std::sort(ranges.begin(), ranges.end(), [](Range a, Range b) { return a.first < b.first; });
-        for (const Range range : ranges) {
+        std::sort(ranges.begin(), ranges.end(),
+                  [](ColumnRange a, ColumnRange b) { return a.first < b.first; });
+        for (const ColumnRange range : ranges) {
             if (joined.empty() || range.first > joined.back().last) joined.push_back(range);
             joined.back().last = std::max(joined.back().last, range.last);
         }
@@ -148,11 +149,12 @@ private:
     }
 
     template <class Body>
-    void pass(const std::vector<Range>& ranges, bool measuring, Index vectors, const Body& body) {
+    void pass(const std::vector<ColumnRange>& ranges, bool measuring, Index vectors,
+              const Body& body) {
         const Index width = blocks_->width(measuring);
-        std::vector<Range> blocks;
+        std::vector<ColumnRange> blocks;
         double work = 0;
-        for (const Range range : ranges) {
+        for (const ColumnRange range : ranges) {
             for (Index first = range.first; first < range.last; first += width) {
                 blocks.push_back({first, std::min(first + width, range.last)});
             }
@@ -174,7 +176,7 @@ private:
     }
 
     /// Returns false if this block, or one before it, has a column that is not finite.
-    bool measure(Range block, int thread) {
+    bool measure(ColumnRange block, int thread) {
         if (block.first > first_bad_) return false;
         const std::optional<Index> bad = measure_block(
             workers_[thread].readers, block, blocks_->measured_together(), tables_, thread);
@@ -190,11 +192,11 @@ private:
         refuse_column(values.data(), rows_, offset_ + column);
     }
 
-    void score(Range block, std::span<const Query> queries, Worker& worker) const {
+    void score(ColumnRange block, std::span<const Query> queries, Worker& worker) const {
         double* products = worker.products.reserve(block.count());
         for (Index q = 0; q < length(queries); ++q) {
             const ColumnTable& table = tables_[queries[q].scaling];
-            const Range part = block.within(table.scaling);
+            const ColumnRange part = block.overlap(table.scaling);
             if (part.count() <= 0) continue;
             worker.readers.values->correlate(part.first, part.count(), table.centers(part.first),
                                              queries[q].vector, products);
@@ -208,16 +210,16 @@ private:
     }
 
     /// Safe screening: bounds every score from the codes, and computes only those that may count.
-    void filter(Range block, std::span<const Query> queries,
+    void filter(ColumnRange block, std::span<const Query> queries,
                 const std::vector<Quantised>& quantised, Worker& worker) const {
         float* estimates = worker.estimates.reserve(kFilterRun * kTableVectors);
         for (Index next = 0; next < length(queries);) {
             checkpoint();
             std::vector<Index> group;
             std::vector<const Quantised*> vectors;
-            Range span{block.last, block.first};
+            ColumnRange span{block.last, block.first};
             for (; next < length(queries) && length(group) < kTableVectors; ++next) {
-                const Range part = block.within(tables_[queries[next].scaling].scaling);
+                const ColumnRange part = block.overlap(tables_[queries[next].scaling].scaling);
                 if (part.count() <= 0) continue;
                 group.push_back(next);
                 vectors.push_back(&quantised[next]);
@@ -225,7 +227,7 @@ private:
             }
             worker.readers.codes->select(vectors);
             for (Index first = span.first; first < span.last; first += kFilterRun) {
-                const Range run{first, std::min(first + kFilterRun, span.last)};
+                const ColumnRange run{first, std::min(first + kFilterRun, span.last)};
                 worker.readers.codes->products(run.first, run.count(), estimates);
                 for (Index v = 0; v < length(group); ++v) {
                     recheck(run, estimates + v * run.count(), queries[group[v]], *vectors[v],
@@ -235,10 +237,10 @@ private:
         }
     }
 
-    void recheck(Range run, const float* estimates, const Query& query, const Quantised& vector,
-                 Shortlist& list, Worker& worker) const {
+    void recheck(ColumnRange run, const float* estimates, const Query& query,
+                 const Quantised& vector, Shortlist& list, Worker& worker) const {
         const ColumnTable& table = tables_[query.scaling];
-        const Range part = run.within(table.scaling);
+        const ColumnRange part = run.overlap(table.scaling);
         if (part.count() <= 0) return;
         estimates += part.first - run.first;
         const auto cut = [&] { return static_cast<float>(list.cut() / vector.norm * kCutSlack); };

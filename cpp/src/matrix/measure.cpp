@@ -6,21 +6,21 @@ namespace fractile::detail {
 
 // Each stage waits for a division or a root of the one before. Taking a few columns through one
 // stage at a time lets those waits overlap.
-std::optional<Index> measure_block(const Readers& readers, Range block, Index together,
+std::optional<Index> measure_block(const Readers& readers, ColumnRange block, Index together,
                                    std::deque<ColumnTable>& tables, int thread) {
     std::vector<ColumnTable*> covering;
     for (ColumnTable& table : tables) {
-        if (block.within(table.scaling).count() > 0) covering.push_back(&table);
+        if (block.overlap(table.scaling).count() > 0) covering.push_back(&table);
     }
     const Weights unweighted({}, tables.front().weights.rows);
     std::array<Moments, kMostTogether> found, plain;
     std::array<Coding, kMostTogether> codings{};
     for (Index first = block.first; first < block.last; first += together) {
-        const Range run{first, std::min(first + together, block.last)};
+        const ColumnRange run{first, std::min(first + together, block.last)};
         bool encoded = !readers.codes;
         for (ColumnTable* table : covering) {
             const Scaling& how = table->scaling;
-            const Range part = run.within(how);
+            const ColumnRange part = run.overlap(how);
             if (part.count() <= 0) continue;
             readers.values->moments(part.first, part.count(), table->weights,
                                     {how.center, how.shapes}, found.data());

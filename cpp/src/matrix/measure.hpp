@@ -4,22 +4,14 @@
 #include <deque>
 #include <optional>
 
+#include "matrix/column_range.hpp"
 #include "matrix/column_table.hpp"
 
 namespace fractile::detail {
 
-/// The columns [first, last).
-struct Range {
-    Index first, last;
-    [[nodiscard]] Index count() const { return last - first; }
-    [[nodiscard]] Range within(const Scaling& s) const {
-        return {std::max(first, s.first), std::min(last, s.last)};
-    }
-};
-
 /// Records the open block in every table that covers some of it, `together` columns at a time.
 /// Stops at a column that is not finite, and returns it.
-std::optional<Index> measure_block(const Readers& readers, Range block, Index together,
+std::optional<Index> measure_block(const Readers& readers, ColumnRange block, Index together,
                                    std::deque<ColumnTable>& tables, int thread);
 
 }  // namespace fractile::detail

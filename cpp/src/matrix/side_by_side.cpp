@@ -2,40 +2,40 @@
 #include <algorithm>
 #include <stdexcept>
 
-#include "matrix/part.hpp"
+#include "matrix/column_range.hpp"
 
 namespace fractile {
 namespace detail {
 namespace {
 
-struct Part {
+struct Placed {
     std::shared_ptr<Matrix> matrix;
-    Share share;
+    ColumnRange range;
 };
 
 class JoinedScanner final : public Scanner {
 public:
-    JoinedScanner(const std::vector<Part>& parts, const ScanOptions& options) {
-        for (const Part& part : parts) {
+    JoinedScanner(const std::vector<Placed>& parts, const ScanOptions& options) {
+        for (const Placed& part : parts) {
             ScanOptions own = options;
-            own.offset += part.share.first;
-            members_.push_back({part.matrix->scanner(own), part.share});
+            own.offset += part.range.first;
+            members_.push_back({part.matrix->scanner(own), part.range});
         }
     }
 
     void set_scalings(std::span<const Scaling> scalings) override {
         scalings_.assign(scalings.begin(), scalings.end());
-        for (const auto& [scanner, share] : members_) {
+        for (const auto& [scanner, range] : members_) {
             std::vector<Scaling> own;
-            for (const Scaling& scaling : scalings) own.push_back(share.narrowed(scaling));
+            for (const Scaling& scaling : scalings) own.push_back(range.narrowed(scaling));
             scanner->set_scalings(own);
         }
     }
 
     std::vector<Candidates> screen(std::span<const Query> queries) override {
         std::vector<Candidates> all;
-        for (const auto& [scanner, share] : members_) {
-            merge_answers(all, screen_share(*scanner, share, queries), queries);
+        for (const auto& [scanner, range] : members_) {
+            merge_answers(all, screen_range(*scanner, range, queries), queries);
         }
         return all;
     }
@@ -66,13 +66,13 @@ public:
 private:
     struct Member {
         std::unique_ptr<Scanner> scanner;
-        Share share;
+        ColumnRange range;
     };
 
     template <class Body>
     void for_each(Index scaling, const Body& body) {
-        for (const auto& [scanner, share] : members_) {
-            const auto [at, count] = share.within(scalings_[scaling]);
+        for (const auto& [scanner, range] : members_) {
+            const auto [at, count] = range.place_in(scalings_[scaling]);
             if (count > 0) body(*scanner, at);
         }
     }
@@ -83,27 +83,27 @@ private:
 
 class JoinedMatrix final : public Matrix {
 public:
-    explicit JoinedMatrix(std::vector<Part> parts) : parts_(std::move(parts)) {}
+    explicit JoinedMatrix(std::vector<Placed> parts) : parts_(std::move(parts)) {}
 
     [[nodiscard]] Index rows() const override { return parts_.front().matrix->rows(); }
-    [[nodiscard]] Index cols() const override { return parts_.back().share.last; }
+    [[nodiscard]] Index cols() const override { return parts_.back().range.last; }
 
     void read(Index first, Index count, double* out) const override {
-        for (const auto& [matrix, share] : parts_) {
-            const Index from = std::max(first, share.first),
-                        to = std::min(first + count, share.last);
+        for (const auto& [matrix, range] : parts_) {
+            const Index from = std::max(first, range.first),
+                        to = std::min(first + count, range.last);
             if (from < to)
-                matrix->read(from - share.first, to - from, out + (from - first) * rows());
+                matrix->read(from - range.first, to - from, out + (from - first) * rows());
         }
     }
 
     void gather(std::span<const Index> columns, std::span<double* const> out) const override {
-        for (const auto& [matrix, share] : parts_) {
+        for (const auto& [matrix, range] : parts_) {
             std::vector<Index> own;
             std::vector<double*> storage;
             for (std::size_t k = 0; k < columns.size(); ++k) {
-                if (columns[k] < share.first || columns[k] >= share.last) continue;
-                own.push_back(columns[k] - share.first);
+                if (columns[k] < range.first || columns[k] >= range.last) continue;
+                own.push_back(columns[k] - range.first);
                 storage.push_back(out[k]);
             }
             if (!own.empty()) matrix->gather(own, storage);
@@ -115,7 +115,7 @@ public:
     }
 
 private:
-    std::vector<Part> parts_;
+    std::vector<Placed> parts_;
 };
 
 }  // namespace
@@ -126,7 +126,7 @@ std::shared_ptr<Matrix> side_by_side(std::vector<std::shared_ptr<Matrix>> parts)
         throw std::invalid_argument("side_by_side needs at least one matrix, and no null");
     }
     if (parts.size() == 1) return parts.front();
-    std::vector<detail::Part> placed;
+    std::vector<detail::Placed> placed;
     Index first = 0;
     for (const auto& part : parts) {
         if (part->rows() != parts.front()->rows()) {

@@ -64,7 +64,9 @@ def _genotypes(columns: int, rng: np.random.Generator) -> _core.Matrix:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "calls")
         path.write_bytes(calls * (columns // 1024 + 1))
-        part = matrices.FilePart(path, matrices.GENOTYPES, _ROWS, columns, False, 0, 0, columns)
+        part = matrices.FilePart(
+            path, _core.FileFormat.genotypes, _ROWS, columns, False, 0, 0, columns
+        )
         return matrices.open_parts([part], matrices.UNLIMITED)
 
 
@@ -139,10 +141,10 @@ def _normal_equations(kernel: str, megabytes: float) -> Iterator[Timing]:
         )
 
 
-def _per_iteration(kernel: str, solver: str, _: float) -> Iterator[Timing]:
+def _per_iteration(kernel: str, solver: _core.Solver, _: float) -> Iterator[Timing]:
     """A whole fit on all of the paper's matrix, divided by its iterations."""
     X, y = make_simulation(random_state=0)
-    settings = _engine.settings_from(True, True, solver, 1e-9, _engine.MAX_ITER, None)
+    settings = _engine.Settings(solver=solver)
     fit = partial(
         _engine.lasso, as_matrix(X), [_engine.Job(y, 0.25, 0.0, None, [0.03])], settings, 1.0, False
     )
@@ -167,7 +169,7 @@ KERNELS: dict[str, Callable[[float], Iterator[Timing]]] = {
     "scan": scan,
     "omega": partial(_normal_equations, "omega"),
     "phi": partial(_normal_equations, "phi"),
-    "iteration": partial(_per_iteration, "iteration", "interior-point"),
-    "pivot": partial(_per_iteration, "pivot", "active-set"),
+    "iteration": partial(_per_iteration, "iteration", _core.Solver.interior_point),
+    "pivot": partial(_per_iteration, "pivot", _core.Solver.active_set),
     "omp": omp_step,
 }

@@ -14,7 +14,6 @@ from fractile import _core
 from fractile._engine import Fits, Job, Settings, settings_from, threads_from
 from fractile._inputs import (
     as_array,
-    as_factors,
     as_flag,
     as_matrix,
     as_numbers,
@@ -115,15 +114,7 @@ class QuantileModel(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.__dict__.pop("coef_", None)  # a fit that fails leaves no stale model
         if as_flag(self.calibrate, "calibrate") and not self.fit_intercept:
             raise ValueError("calibrate=True moves the intercept, so it needs fit_intercept=True")
-        settings = settings_from(
-            self.fit_intercept,
-            self.standardize,
-            self.solver,
-            self.tol,
-            self.max_iter,
-            self.n_threads,
-            as_factors(getattr(self, "penalty_factor", None), X),
-        )
+        settings = settings_from(self, X)
         response = as_response(y)
         matrix = as_matrix(X)
         rows, self.n_features_in_ = matrix.shape
@@ -135,7 +126,7 @@ class QuantileModel(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         weights = as_weights(sample_weight, rows)
         return matrix, response, weights, as_numbers(self.quantile, "quantile"), settings
 
-    def _each(self, values: Sequence[Any], *, ragged: bool = False) -> Any:
+    def _per_quantile(self, values: Sequence[Any], *, ragged: bool = False) -> Any:
         """Return one value for each quantile, in the form that attributes take."""
         if is_single(self.quantile):
             return values[0]
@@ -147,20 +138,30 @@ class QuantileModel(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         shifts = [0.0] * len(jobs)
         for k, (job, fit) in enumerate(zip(jobs, results, strict=True)):
             coefs[k, fit.columns] = fit.values
-            if self.calibrate and job.kappa > 0:
-                residuals = job.y - X.gather(fit.columns) @ fit.values - fit.intercepts[0]
-                shifts[k] = float(lower_quantile(residuals, job.quantile, job.weights))
+            if self.calibrate:
+                shifts[k] = calibration(X, job, fit).item()
         self._fitted_quantiles = [job.quantile for job in jobs]
-        self.calibration_ = self._each(shifts)
-        self.intercept_ = self._each([f.intercepts.item() for f in results]) + self.calibration_
-        self.support_ = self._each([f.columns for f in results], ragged=True)
-        self.objective_ = self._each([f.objectives.item() for f in results])
-        self.dual_ = self._each([f.duals[0] for f in results])
-        self.dual_gap_ = self._each([f.gaps.item() for f in results])
-        self.converged_ = self._each([f.statuses.item() == 0 for f in results])
-        self.n_iter_ = self._each([max(1, f.iterations.item()) for f in results])
-        self.outliers_ = self._each([f.outliers[0] for f in results])
+        self.calibration_ = self._per_quantile(shifts)
+        self.intercept_ = (
+            self._per_quantile([f.intercepts.item() for f in results]) + self.calibration_
+        )
+        self.support_ = self._per_quantile([f.columns for f in results], ragged=True)
+        self.objective_ = self._per_quantile([f.objectives.item() for f in results])
+        self.dual_ = self._per_quantile([f.duals[0] for f in results])
+        self.dual_gap_ = self._per_quantile([f.gaps.item() for f in results])
+        self.converged_ = self._per_quantile([f.converged.item() for f in results])
+        self.n_iter_ = self._per_quantile([max(1, f.iterations.item()) for f in results])
+        self.outliers_ = self._per_quantile([f.outliers[0] for f in results])
         self.coef_ = coefs[0] if is_single(self.quantile) else coefs
+
+
+def calibration(X: _core.Matrix, job: Job, fits: Fits) -> Floats:
+    """Return the shift of each fit's intercept that leaves the job's quantile of rows below it."""
+    if job.kappa == 0:  # the check loss does that by itself
+        return np.zeros(len(fits.intercepts))
+    used, coefs = fits.dense()
+    residuals = job.y[:, None] - X.gather(used) @ coefs.T - fits.intercepts
+    return lower_quantile(residuals, job.quantile, job.weights)
 
 
 def _defaults(estimator: type) -> dict[str, Any]:

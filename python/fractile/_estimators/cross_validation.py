@@ -32,7 +32,7 @@ class _CrossValidated(QuantileModel):
             raise ValueError(f"rule must be 'min' or '1se', not {self.rule!r}")
         if not (isinstance(self.kappas, str) and self.kappas == "auto"):
             return as_numbers(self.kappas, "kappas")
-        [(fit, _)] = _engine.omp(X, [Job(y, 0.5, 0.0, weights)], settings._replace(factor=None))
+        [(fit, _)] = _engine.omp(X, [Job(y, 0.5, 0.0, weights)], settings)
         distances = np.abs(y - X.gather(fit.columns) @ fit.values - fit.intercepts[0])
         off_fit = (fit.outliers[0] != 0) * (1.0 if weights is None else weights)
         if not off_fit.any():
@@ -63,8 +63,8 @@ class _CrossValidated(QuantileModel):
             tables.append(losses)
             choices.append((jobs[first + which], place))
         self.kappas_ = np.array(kappas)
-        self.loss_path_ = self._each(tables)
-        self.kappa_ = self._each([job.kappa for job, _ in choices])
+        self.loss_path_ = self._per_quantile(tables)
+        self.kappa_ = self._per_quantile([job.kappa for job, _ in choices])
         return choices
 
 
@@ -162,7 +162,7 @@ class QuantileLassoCV(_CrossValidated):
         folds = make_folds(self.cv, matrix.shape[0], response, weights, groups)
         kappas = self._kappas(matrix, response, weights, settings)
 
-        def solve(jobs: list[Job], duals: bool) -> list[tuple[_engine.Fits, Floats]]:
+        def solve(jobs: list[Job], duals: bool) -> list[_engine.LassoResult]:
             options = settings._replace(duals=duals)
             return _engine.lasso(matrix, jobs, options, self.l1_ratio, self.screening)
 
@@ -190,8 +190,8 @@ class QuantileLassoCV(_CrossValidated):
             for (job, place), alphas in zip(choices, tried, strict=True)
         ]
         results = solve(final, True)
-        self.alphas_ = self._each(tried)
-        self.alpha_ = self._each([alpha.item() for _, alpha in results])
+        self.alphas_ = self._per_quantile(tried)
+        self.alpha_ = self._per_quantile([alpha.item() for _, alpha in results])
         self._store(matrix, final, [fits for fits, _ in results])
         return self
 
@@ -301,7 +301,7 @@ class QuantileOMPCV(_CrossValidated):
 
         final = [job._replace(size=size) for job, size in choices]
         results = _engine.omp(matrix, final, settings, keep, swaps, warn_of_rank=False)
-        self.order_ = self._each([order for _, order in results], ragged=True)
-        self.n_nonzero_coefs_ = self._each([len(order) for _, order in results])
+        self.order_ = self._per_quantile([order for _, order in results], ragged=True)
+        self.n_nonzero_coefs_ = self._per_quantile([len(order) for _, order in results])
         self._store(matrix, final, [fits for fits, _ in results])
         return self

@@ -9,7 +9,8 @@ from sklearn.model_selection import GroupKFold, check_cv
 
 from fractile import _core
 from fractile._engine import Fits, Job
-from fractile._losses import loss, lower_quantile
+from fractile._estimators.base import calibration
+from fractile._losses import loss
 from fractile._types import Floats, Indices
 
 #: Mean losses this close are the same model up to rounding, and the simpler one wins.
@@ -63,13 +64,11 @@ def held_out_losses(
     for k, (job, fits_by_fold) in enumerate(zip(jobs, paths, strict=True)):
         for f, (fold, fits) in enumerate(zip(folds, fits_by_fold, strict=True)):
             used, coefs = fits.dense()
-            columns = X.gather(used)
             intercepts = fits.intercepts
-            if calibrate and job.kappa > 0:
-                residuals = job.y[:, None] - columns @ coefs.T
-                intercepts = lower_quantile(residuals, job.quantile, fold.train)
+            if calibrate:
+                intercepts = intercepts + calibration(X, job._replace(weights=fold.train), fits)
             # einsum, unlike BLAS, leaves no threads spinning against those of the next fit.
-            fitted = np.einsum("ij,kj->ik", columns[fold.test], coefs) + intercepts
+            fitted = np.einsum("ij,kj->ik", X.gather(used)[fold.test], coefs) + intercepts
             places = np.minimum(np.arange(length), len(coefs) - 1)
             by_row = loss(job.y[fold.test, None] - fitted, job.quantile)[:, places]
             losses[k, :, f] = np.average(by_row, axis=0, weights=fold.test_weights)

@@ -112,6 +112,6 @@ class QuantileLasso(QuantileModel):
         kappa, alphas = as_number(self.kappa, "kappa"), _engine.alphas_from(self.alpha)
         jobs = [_engine.Job(response, tau, kappa, weights, alphas) for tau in quantiles]
         paths = _engine.lasso(matrix, jobs, settings, self.l1_ratio, self.screening)
-        self.alpha_ = self._each([used.item() for _, used in paths])
+        self.alpha_ = self._per_quantile([used.item() for _, used in paths])
         self._store(matrix, jobs, [fits for fits, _ in paths])
         return self

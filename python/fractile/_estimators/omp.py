@@ -86,7 +86,7 @@ class QuantileOMP(QuantileModel):
         keep = as_columns(self.keep, matrix.shape[1], getattr(self, "feature_names_in_", None))
         jobs = [_engine.Job(response, tau, kappa, weights, size=size) for tau in quantiles]
         paths = _engine.omp(matrix, jobs, settings, keep, self.swaps)
-        self.order_ = self._each([order for _, order in paths], ragged=True)
-        self.n_nonzero_coefs_ = self._each([len(order) for _, order in paths])
+        self.order_ = self._per_quantile([order for _, order in paths], ragged=True)
+        self.n_nonzero_coefs_ = self._per_quantile([len(order) for _, order in paths])
         self._store(matrix, jobs, [fits for fits, _ in paths])
         return self

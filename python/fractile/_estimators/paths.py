@@ -1,6 +1,7 @@
 """Whole paths: a fit for each penalty, or for each greedy step."""
 
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any, Literal
 
 import numpy as np
@@ -10,7 +11,6 @@ from scipy.sparse import csr_array
 from fractile import _engine
 from fractile._inputs import (
     as_columns,
-    as_factors,
     as_matrix,
     as_number,
     as_numbers,
@@ -60,7 +60,7 @@ def _fields(fits: _engine.Fits, columns: int, first: int) -> dict[str, Any]:
         "objectives": fits.objectives[first:],
         "duals": fits.duals[first:],
         "dual_gaps": fits.gaps[first:],
-        "converged": fits.statuses[first:] == 0,
+        "converged": fits.converged[first:],
     }
 
 
@@ -113,6 +113,7 @@ def lasso_path(
     >>> path.coefs.shape, bool(path.converged.all())
     ((20, 800), True)
     """
+    settings = _engine.settings_from(SimpleNamespace(**locals()), X)
     matrix, response = as_matrix(X), as_response(y)
     weights = as_weights(sample_weight, matrix.shape[0])
     grid = _engine.grid_from(alphas, alpha_min_ratio, matrix.shape)
@@ -120,9 +121,6 @@ def lasso_path(
         _engine.Job(response, tau, as_number(kappa, "kappa"), weights, **grid)
         for tau in as_numbers(quantile, "quantile")
     ]
-    settings = _engine.settings_from(
-        fit_intercept, standardize, solver, tol, max_iter, n_threads, as_factors(penalty_factor, X)
-    )
     results = _engine.lasso(matrix, jobs, settings, l1_ratio, screening)
     paths = [
         LassoPath(job.quantile, alphas=used, **_fields(fits, matrix.shape[1], 0))
@@ -171,6 +169,7 @@ def omp_path(
     >>> sorted(fractile.omp_path(X, y, n_nonzero_coefs=4).order.tolist())
     [5, 11, 14, 19]
     """
+    settings = _engine.settings_from(SimpleNamespace(**locals()), X)
     matrix, response = as_matrix(X), as_response(y)
     weights = as_weights(sample_weight, matrix.shape[0])
     size = _engine.size_from(n_nonzero_coefs)
@@ -178,7 +177,6 @@ def omp_path(
         _engine.Job(response, tau, as_number(kappa, "kappa"), weights, size=size)
         for tau in as_numbers(quantile, "quantile")
     ]
-    settings = _engine.settings_from(fit_intercept, standardize, solver, tol, max_iter, n_threads)
     kept = as_columns(keep, matrix.shape[1], getattr(X, "columns", None))
     results = _engine.omp(matrix, jobs, settings, kept, every_step=True)
     paths = [

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fractile import _core
+from fractile._core import FileFormat
 from fractile._extras import require
 from fractile._io import plink, vcf
 from fractile._types import FilePath, Progress
 
 DEFAULT_MEMORY = 256 * 2**20
 UNLIMITED = 2**62
-_FLOAT64, _FLOAT32, GENOTYPES = range(3)  # the core's FileFormat
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 
 
@@ -23,7 +23,7 @@ class FilePart(NamedTuple):
     """Columns [first, last) of a file."""
 
     path: Path
-    format: int
+    format: FileFormat
     rows: int
     cols: int
     by_rows: bool
@@ -33,9 +33,10 @@ class FilePart(NamedTuple):
 
     @property
     def size(self) -> int:
-        column = (
-            (self.rows + 3) // 4 if self.format == GENOTYPES else self.rows * (8 >> self.format)
-        )
+        if self.format is FileFormat.genotypes:
+            column = (self.rows + 3) // 4
+        else:
+            column = self.rows * np.dtype(self.format.name).itemsize
         return column * (self.last - self.first)
 
 
@@ -62,7 +63,7 @@ def _npy_part(path: Path) -> FilePart:
         raise ValueError(
             f"{path} holds {dtype} of shape {shape}, and not a matrix of float32 or float64"
         )
-    kind = _FLOAT64 if dtype == np.float64 else _FLOAT32
+    kind = FileFormat[dtype.name]
     part = FilePart(path, kind, shape[0], shape[1], not by_columns, offset, 0, shape[1])
     if size < offset + part.size:
         raise ValueError(
@@ -86,7 +87,7 @@ def describe(paths: list[Path]) -> list[FilePart]:
         elif path.suffix.lower() == ".bed":
             samples[path], count = plink.checked_shape(path)
             rows, offset = len(samples[path]), len(plink.MAGIC)
-            parts.append(FilePart(path, GENOTYPES, rows, count, False, offset, 0, count))
+            parts.append(FilePart(path, FileFormat.genotypes, rows, count, False, offset, 0, count))
         else:
             path.stat()
             raise ValueError(f"{path} is neither a .npy file nor a PLINK .bed file")

@@ -201,7 +201,7 @@ class Mapper:
     ) -> list[tuple[_engine.Fits, Indices | None]]:
         plan = self.plan
         factor = None if eligible.all() else np.where(eligible, 1.0, np.inf)
-        settings = self._settings._replace(factor=factor, duals=False)
+        settings = self._settings._replace(penalty_factor=factor, score_factor=factor, duals=False)
         if plan.method == "lasso":
             alphas = _engine.alphas_from(plan.alpha)
             jobs = [job._replace(kappa=plan.kappa, alphas=alphas) for job in jobs]
@@ -221,11 +221,8 @@ class Mapper:
             for g in genes
             for tau in self.plan.quantiles
         ]
-        testing = self._settings._replace(factor=np.where(eligible, survey.norms, np.inf))
-        tests = [
-            Test(_engine.Fits(*fields), *rest)
-            for fields, *rest in _engine.run(_core.best_columns, self.X, jobs, testing)
-        ]
+        testing = self._settings._replace(residual_norms=np.where(eligible, survey.norms, np.inf))
+        tests = [Test(**score._asdict()) for score in _engine.rank_scores(self.X, jobs, testing)]
         models = self._fit(jobs, eligible)
         for k, gene in enumerate(genes):
             own = slice(k * count, (k + 1) * count)
@@ -260,7 +257,7 @@ class Mapper:
             status, message = "failed", "no variant passes the filters"
         elif all(test.column < 0 for test in tests):
             status, message = "failed", "the covariates explain it exactly"
-        elif any(fit.statuses.any() for fit in [*fits, *(test.null for test in tests)]):
+        elif not all(fit.converged.all() for fit in [*fits, *(test.null for test in tests)]):
             status, message = "uncertified", "a fit missed its tolerance"
         counts = {
             "samples": samples,

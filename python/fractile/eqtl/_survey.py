@@ -51,9 +51,8 @@ class Survey:
         step = max(1024, 2**22 // len(vectors))
         for start in range(first, last, step):
             run = slice(start, min(last, start + step))
-            center, spread, products = _core.column_products(
-                X, self.weights, start, run.stop, vectors, threads
-            )
+            found = _core.column_products(X, self.weights, start, run.stop, vectors, threads)
+            center, spread, products = found["center"], found["spread"], found["products"]
             self.lengths[run] = spread * np.sqrt(present.sum())
             products /= np.where(spread > 0, self.lengths[run], np.inf)
             left = (spread > 0) * (1 - np.einsum("ij,ij->j", products[1:], products[1:]))
@@ -82,9 +81,7 @@ class Survey:
     def statistics(self, duals: Floats, quantiles: Floats, columns: Indices) -> Floats:
         """Return the rank-score statistic of these ascending columns, a row for each dual."""
         first, last = int(columns[0]), int(columns[-1]) + 1
-        products = _core.column_products(self._X, self.weights, first, last, duals, self._threads)[
-            2
-        ]
-        scores = products[:, columns - first] / (self.lengths * self.norms)[columns]
+        found = _core.column_products(self._X, self.weights, first, last, duals, self._threads)
+        scores = found["products"][:, columns - first] / (self.lengths * self.norms)[columns]
         statistics: Floats = scores**2 / (quantiles * (1 - quantiles))[:, None]
         return statistics

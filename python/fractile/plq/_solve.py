@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -98,8 +98,9 @@ def solve(
     options = as_number(tol, "tol"), as_count(max_iter, "max_iter", 1), threads_from(n_threads)
     if (bounds := _joined(constraints)) is not None:
         shared_origin(f._origin, bounds.origin)
-    x, u, multipliers, objective, gap, code, log = f._function.solve(bounds, *options)
-    status = get_args(Status)[code]
-    if status != "optimal":
-        warn(_REASONS[status].format(gap=gap), RuntimeWarning)
-    return Result(x, u, multipliers, objective, gap, status, [Iteration(*row) for row in log])
+    found = f._function.solve(bounds, *options)
+    found.update(status=found["status"].name, log=[Iteration(**row) for row in found["log"]])
+    result = Result(**found)
+    if result.status != "optimal":
+        warn(_REASONS[result.status].format(gap=result.gap), RuntimeWarning)
+    return result

@@ -1,15 +1,15 @@
-#include "matrix/part.hpp"
+#include "matrix/column_range.hpp"
 
 #include <algorithm>
 
 namespace fractile::detail {
 
-std::pair<Index, Index> Share::within(const Scaling& scaling) const {
+std::pair<Index, Index> ColumnRange::place_in(const Scaling& scaling) const {
     const Index from = std::clamp(first, scaling.first, scaling.last);
     return {from - scaling.first, std::clamp(last, scaling.first, scaling.last) - from};
 }
 
-Scaling Share::narrowed(const Scaling& scaling) const {
+Scaling ColumnRange::narrowed(const Scaling& scaling) const {
     Scaling own = scaling;
     own.first = std::clamp(scaling.first, first, last) - first;
     own.last = std::clamp(scaling.last, first, last) - first;
@@ -17,17 +17,17 @@ Scaling Share::narrowed(const Scaling& scaling) const {
     return own;
 }
 
-std::vector<Candidates> screen_share(Scanner& scanner, Share share,
+std::vector<Candidates> screen_range(Scanner& scanner, ColumnRange range,
                                      std::span<const Query> queries) {
     std::vector<Query> own(queries.begin(), queries.end());
     std::vector<std::vector<Index>> excluded(own.size());
     for (std::size_t q = 0; q < own.size(); ++q) {
-        for (const Index j : own[q].excluded) excluded[q].push_back(j - share.first);
+        for (const Index j : own[q].excluded) excluded[q].push_back(j - range.first);
         own[q].excluded = excluded[q];
     }
     std::vector<Candidates> answers = scanner.screen(own);
     for (Candidates& found : answers) {
-        for (Candidate& candidate : found) candidate.column += share.first;
+        for (Candidate& candidate : found) candidate.column += range.first;
     }
     return answers;
 }

@@ -1,4 +1,4 @@
-#include "matrix/calls.hpp"
+#include "matrix/packed_genotypes.hpp"
 
 #include <algorithm>
 #include <cstring>
@@ -47,7 +47,7 @@ std::array<double, 4> tally(const std::uint8_t* packed, const std::vector<std::u
 
 }  // namespace
 
-Calls::Calls(Index rows, const std::vector<bool>& imputed_from)
+PackedGenotypes::PackedGenotypes(Index rows, const std::vector<bool>& imputed_from)
     : rows_(rows), padding_(bytes()), left_out_(bytes()), imputing_rows_(rows) {
     for (Index i = 0; i < 4 * bytes(); ++i) {
         const auto bits = static_cast<std::uint8_t>(3U << (2 * (i % 4)));
@@ -59,7 +59,7 @@ Calls::Calls(Index rows, const std::vector<bool>& imputed_from)
     }
 }
 
-Calls::Summary Calls::summarise(const std::uint8_t* packed) const {
+PackedGenotypes::Summary PackedGenotypes::summarise(const std::uint8_t* packed) const {
     Summary summary{tally(packed, padding_, rows_), 0.0};
     if (summary.counts[kMissingCall] == 0) return summary;
     const auto seen =
@@ -68,7 +68,7 @@ Calls::Summary Calls::summarise(const std::uint8_t* packed) const {
     return summary;
 }
 
-void Calls::decode(const std::uint8_t* packed, double imputed, double* out) const {
+void PackedGenotypes::decode(const std::uint8_t* packed, double imputed, double* out) const {
     const Index whole = rows_ / 4;
     for (Index b = 0; b < whole; ++b) std::memcpy(out + 4 * b, kDecoded[packed[b]].data(), 32);
     if (whole < bytes()) std::copy_n(kDecoded[packed[whole]].begin(), rows_ % 4, out + 4 * whole);
@@ -81,7 +81,7 @@ void Calls::decode(const std::uint8_t* packed, double imputed, double* out) cons
     }
 }
 
-Moments Calls::moments(const Summary& summary, MomentOptions options) {
+Moments PackedGenotypes::moments(const Summary& summary, MomentOptions options) {
     const std::array<double, 4> values{2, summary.imputed, 1, 0};
     const Weights weights(summary.counts, 4);
     const double common = values[weights.heaviest];

@@ -13,10 +13,10 @@ constexpr int kMissingCall = 1;
 /// The copies of the first allele that each call stands for, and whether it is missing.
 constexpr std::array<std::uint8_t, 4> kDosage{2, 0, 1, 0}, kIsMissing{0, 1, 0, 0};
 
-class Calls {
+class PackedGenotypes {
 public:
     /// `imputed_from` marks the rows whose mean fills missing calls; empty means all.
-    Calls(Index rows, const std::vector<bool>& imputed_from);
+    PackedGenotypes(Index rows, const std::vector<bool>& imputed_from);
 
     struct Summary {
         std::array<double, 4> counts;  ///< of each call

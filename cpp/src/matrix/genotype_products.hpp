@@ -9,9 +9,9 @@
 
 namespace fractile::detail {
 
-class CallProducts {
+class GenotypeProducts {
 public:
-    explicit CallProducts(Index bytes) : bytes_(bytes) {}
+    explicit GenotypeProducts(Index bytes) : bytes_(bytes) {}
 
     /// The columns that the vectors will meet.
     struct Block {

@@ -1,10 +1,10 @@
-#include "matrix/call_products.hpp"
+#include "matrix/genotype_products.hpp"
 
 #include <array>
 #include <bit>
 
 #include "kernels/dispatch.hpp"
-#include "matrix/calls.hpp"
+#include "matrix/packed_genotypes.hpp"
 
 namespace fractile::detail {
 namespace {
@@ -24,7 +24,7 @@ constexpr auto kEntries = [] {
 
 }  // namespace
 
-void CallProducts::select(std::span<const Quantised* const> vectors, Block block) {
+void GenotypeProducts::select(std::span<const Quantised* const> vectors, Block block) {
     vectors_ = length(vectors);
     by_table_ = vectors_ >= kTableFromVectors && block.count >= kTableFromColumns &&
                 bytes_ <= kTableUpToBytes;
@@ -49,7 +49,7 @@ void CallProducts::select(std::span<const Quantised* const> vectors, Block block
     }
 }
 
-void CallProducts::build_table(std::span<const Quantised* const> vectors) {
+void GenotypeProducts::build_table(std::span<const Quantised* const> vectors) {
     by_row_.assign(4 * bytes_ * kTableVectors, 0);
     for (Index v = 0; v < vectors_; ++v) {
         for (Index i = 0; i < 4 * bytes_; ++i)
@@ -71,8 +71,8 @@ void CallProducts::build_table(std::span<const Quantised* const> vectors) {
     }
 }
 
-void CallProducts::multiply(const std::uint8_t* packed, Index count, const float* imputed,
-                            float* out) {
+void GenotypeProducts::multiply(const std::uint8_t* packed, Index count, const float* imputed,
+                                float* out) {
     for (Index k = 0; k < count; k += 16) __builtin_prefetch(imputed + count + k);  // the next run
     std::uint32_t any_missing = 0;
     for (Index k = 0; k < count; ++k) any_missing |= std::bit_cast<std::uint32_t>(imputed[k]);
@@ -93,8 +93,8 @@ void CallProducts::multiply(const std::uint8_t* packed, Index count, const float
     }
 }
 
-void CallProducts::add_missing_by_rows(const std::uint8_t* packed, Index count,
-                                       const float* imputed, float* out) const {
+void GenotypeProducts::add_missing_by_rows(const std::uint8_t* packed, Index count,
+                                           const float* imputed, float* out) const {
     for (Index k = 0; k < count; ++k, packed += bytes_) {
         if (imputed[k] == 0) continue;
         std::array<int, kTableVectors> sums{};
