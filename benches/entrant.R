@@ -5,7 +5,6 @@ folder <- args[1]
 name <- args[2]
 best <- args[3] == "accurate"
 job <- args[4]
-tau <- as.numeric(args[5])
 
 numbers <- function(file) {
   path <- file.path(folder, file)
@@ -13,14 +12,23 @@ numbers <- function(file) {
 }
 y <- numbers("y")
 alphas <- numbers("alphas")
-X <- numbers("X")
-dim(X) <- c(length(y), length(X) / length(y))
+tau <- numbers("quantiles")
 folds <- (seq_along(y) - 1) %% 5 + 1
 package <- sub("-.*", "", name)
 suppressMessages(library(package, character.only = TRUE))
-if (package == "quantreg") design <- cbind(1, X)
+if (name == "quantreg-sfn") {
+  X <- new("matrix.csr",
+    ra = numbers("data"), ja = as.integer(numbers("indices") + 1),
+    ia = as.integer(numbers("indptr") + 1), dimension = as.integer(numbers("shape"))
+  )
+  design <- cbind(as.matrix.csr(matrix(1, length(y), 1)), X)
+} else {
+  X <- numbers("X")
+  dim(X) <- numbers("shape")
+  if (package == "quantreg") design <- cbind(1, X)
+}
 
-# Each returns a column for each penalty, the intercept first.
+# Each returns a column for each penalty or quantile, the intercept first.
 call <- switch(name,
   hqreg = function() {
     # It fails on a single penalty, so one that empties the model goes first.
@@ -56,7 +64,10 @@ call <- switch(name,
     # It sums the loss, and charges half of lambda for each unit of a coefficient.
     sapply(alphas, function(a) rq.fit.lasso(design, y, tau, 2 * length(y) * a)$coefficients)
   },
-  "quantreg-pfn" = function() rq.fit(design, y, tau, method = "pfn")$coefficients
+  "quantreg-pfn" = function() rq.fit(design, y, tau, method = "pfn")$coefficients,
+  "quantreg-sfn" = function() rq.fit.sfn(design, y, tau)$coefficients,
+  "quantreg-pfnb" = function() rq.fit.pfnb(design, y, tau)$coefficients,
+  "conquer-process" = function() conquer.process(X, y, tauSeq = tau)$coeff
 )
 
 status <- function(field) {
@@ -67,11 +78,11 @@ invisible(gc())
 cat("5", file = "/proc/self/clear_refs")
 before <- status("VmRSS")
 times <- c()
-while (sum(times) < as.numeric(args[7])) {
+while (sum(times) < as.numeric(args[5])) {
   start <- Sys.time()
   result <- suppressWarnings(call())
   times <- c(times, as.numeric(Sys.time() - start, units = "secs"))
   if (length(times) == 1) memory <- status("VmHWM") - before
 }
 writeBin(as.numeric(as.matrix(result)), file.path(folder, "coefficients"))
-cat("\n", median(times), memory, "\n")
+cat(sprintf('\n{"seconds": %g, "memory": %.0f}\n', median(times), memory))

@@ -1,6 +1,7 @@
 """Timing and memory, for all benchmarks."""
 
 import platform
+import signal
 import statistics
 import time
 from collections.abc import Callable
@@ -20,6 +21,32 @@ def timed(call: Callable[[], Any], seconds: float = REPEAT_SECONDS) -> tuple[flo
         result = call()
         times.append(time.perf_counter() - start)
     return statistics.median(times), result
+
+
+class _CutOff(Exception):
+    pass
+
+
+def timed_within(call: Callable[[], Any], limit: float) -> tuple[float, Any]:
+    """Return the time of one call and its result, or None if it was cut off at the limit.
+
+    fractile looks for signals twenty times a second, so a call that is cut off ends that late.
+    """
+
+    def cut_off(*_: object) -> None:
+        raise _CutOff
+
+    signal.signal(signal.SIGALRM, cut_off)
+    start = time.perf_counter()
+    try:
+        signal.setitimer(signal.ITIMER_REAL, limit)
+        try:
+            result = call()
+        finally:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+    except _CutOff:
+        result = None
+    return time.perf_counter() - start, result
 
 
 def status_bytes(field: str) -> int:

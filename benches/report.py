@@ -1,8 +1,10 @@
 """Tables and the plot, from the results of compare.py."""
 
 from pathlib import Path
+from statistics import geometric_mean
 from typing import Any
 
+from jobs import BASELINE, JOBS, PLAIN
 from measure import duration, markdown
 
 Run = dict[str, Any]
@@ -10,46 +12,73 @@ Run = dict[str, Any]
 EXACT = 1e-13
 
 
-def _ours(runs: list[Run], workload: str, job: str, threads: int = 2, kappa: float = 0) -> float:
-    wanted = ("fractile", workload, job, threads, kappa)
-    for run in runs:
-        if (run["name"], run["workload"], run["job"], run["threads"], run["kappa"]) == wanted:
-            return float(run.get("seconds", "nan"))
-    return float("nan")
+def _cases(runs: list[Run]) -> dict[tuple[str, str], list[Run]]:
+    """Return the runs at default settings, by job and workload."""
+    cases: dict[tuple[str, str], list[Run]] = {}
+    for run in sorted(runs, key=lambda run: list(JOBS).index(run["job"])):
+        if run["setting"] == "default":
+            cases.setdefault((run["job"], run["workload"]), []).append(run)
+    return cases
+
+
+def _ours(case: list[Run], threads: int = 2, kappa: float | None = None) -> Run:
+    wanted = ("fractile", threads, JOBS[case[0]["job"]].kappa if kappa is None else kappa)
+    return next((r for r in case if (r["name"], r["threads"], r["kappa"]) == wanted), {})
+
+
+def _fastest(case: list[Run], names: tuple[str, ...]) -> Run:
+    finished = [run for run in case if run["name"] in names and "seconds" in run]
+    return min(finished, key=lambda run: run["seconds"], default={})
+
+
+def _time(run: Run) -> str:
+    return duration(run["seconds"]) if "seconds" in run else run.get("failure", "")
+
+
+def _ratio(above: Run, below: Run) -> str:
+    both = "seconds" in above and "seconds" in below
+    return f"{above['seconds'] / below['seconds']:.3g}×" if both else ""
 
 
 def _summary(runs: list[Run]) -> str:
     rows = [["job", "workload", "fractile, 1 thread", "2 threads", "fastest peer at its defaults",
-             "its excess", "speed-up", "Huber time / check time, κ = 0.2 and 1"]]  # fmt: skip
-    jobs = list(dict.fromkeys(run["job"] for run in runs))
-    cases = dict.fromkeys((run["job"], run["workload"]) for run in runs)
-    for job, workload in sorted(cases, key=lambda case: jobs.index(case[0])):
-        ours = _ours(runs, workload, job)
-        row = [
-            job,
-            workload,
-            duration(_ours(runs, workload, job, 1)),
-            duration(ours),
-            "",
-            "",
-            "",
-            "",
-        ]
-        peers = [
-            run
-            for run in runs
-            if (run["job"], run["workload"], run["setting"]) == (job, workload, "default")
-            and run["name"] != "fractile"
-            and "seconds" in run
-        ]
-        if peers:
-            best = min(peers, key=lambda run: run["seconds"])
-            row[4] = f"{best['name']}, {duration(best['seconds'])}"
-            row[5:7] = _excess(best), f"{best['seconds'] / ours:.3g}×"
-        if job in ("fit", "path", "omp"):
-            row[7] = ", ".join(f"{_ours(runs, workload, job, 2, k) / ours:.2f}" for k in (0.2, 1))
-        rows.append(row)
+             "its excess", "speed-up", "other build", "speed-up",
+             "Huber time / check time, κ = 0.2 and 1"]]  # fmt: skip
+    for (job, workload), case in _cases(runs).items():
+        ours, peer = _ours(case), _fastest(case, JOBS[job].peers)
+        other = next((run for run in case if run["name"] == BASELINE), {})
+        huber = [_ratio(_ours(case, kappa=kappa), ours) for kappa in (0.2, 1)]
+        row = [job, workload, _time(_ours(case, threads=1)), _time(ours)]
+        row += [f"{peer['name']}, {_time(peer)}" if peer else "", _excess(peer), _ratio(peer, ours)]
+        rows.append([*row, _time(other), _ratio(other, ours), ", ".join(filter(None, huber))])
     return markdown(rows)
+
+
+def _means(runs: list[Run]) -> str:
+    """Sum up the speed-ups, for each job and over all. What has no ratio is named."""
+    rows = [["against", "job", "workloads", "geometric mean", "worst"]]
+    unrated = []
+    for against in ("the fastest peer", "the other build"):
+        ratios: dict[str, dict[str, float]] = {}
+        for (job, workload), case in _cases(runs).items():
+            peers = tuple(peer for peer in JOBS[job].peers if peer != PLAIN)
+            rivals = peers if against == "the fastest peer" else (BASELINE,)
+            ours, rival = _ours(case), _fastest(case, rivals)
+            if "seconds" in ours and rival:
+                ratio = rival["seconds"] / ours["seconds"]
+                ratios.setdefault(job, {})[f"{job}, {workload}"] = ratio
+            elif "seconds" not in ours:
+                unrated.append(f"{job}, {workload}: fractile {ours['failure']}")
+            elif any(run["name"] in rivals for run in case):
+                unrated.append(f"{job}, {workload}: {against} did not finish")
+        if ratios:
+            ratios["all"] = {name: r for found in ratios.values() for name, r in found.items()}
+        for job, found in ratios.items():
+            mean, worst = geometric_mean(found.values()), min(found, key=found.__getitem__)
+            figures = [str(len(found)), f"{mean:.3g}×", f"{found[worst]:.3g}× ({worst})"]
+            rows.append([against, job, *figures])
+    left_out = "; ".join(dict.fromkeys(unrated)) or "nothing"
+    return f"{markdown(rows)}\n\nLeft out of the means: {left_out}."
 
 
 def _excess(run: Run) -> str:
@@ -59,18 +88,17 @@ def _excess(run: Run) -> str:
 
 
 def tables(results: dict[str, Any]) -> str:
-    rows = [["workload", "job", "entrant", "setting", "threads", "κ", "time", "added MB", "excess"]]
+    keys = ["workload", "job", "name", "setting", "threads", "kappa"]
+    rows = [[*keys, "time", "added MB", "excess", "last model"]]
     for run in results["runs"]:
-        row = [str(run[key]) for key in ("workload", "job", "name", "setting", "threads", "kappa")]
-        if "failure" in run:
-            rows.append([*row, run["failure"], "", ""])
-        else:
-            rows.append(
-                [*row, duration(run["seconds"]), f"{run['memory'] / 1e6:.0f}", _excess(run)]
-            )
+        memory = f"{run['memory'] / 1e6:.0f}" if "memory" in run else ""
+        figures = [_time(run), memory, _excess(run), run.get("model", "")]
+        rows.append([*(str(run[key]) for key in keys), *figures])
     skipped = ", ".join(results["skipped"]) or "nothing"
-    heading = f"{results['hardware']}. Skipped: {skipped}."
-    return "\n\n".join([markdown(rows), heading, _summary(results["runs"])]) + "\n"
+    heading = f"{results['hardware']}. R's BLAS: {results['blas']}. Skipped: {skipped}."
+    heading += f"\n{results['method']}"
+    parts = [markdown(rows), heading, _summary(results["runs"]), _means(results["runs"])]
+    return "\n\n".join(parts) + "\n"
 
 
 def plot(runs: list[Run], path: Path) -> None:
@@ -79,6 +107,7 @@ def plot(runs: list[Run], path: Path) -> None:
     from matplotlib.lines import Line2D
 
     shown = [r for r in runs if "excess" in r and r["threads"] == 2 and r["job"] in ("fit", "path")]
+    shown = [run for run in shown if run["name"] != BASELINE]
     if not shown:
         return
     names, columns, jobs = (

@@ -1,10 +1,12 @@
-"""The problems on which fractile and its peers are compared. Columns are standardised."""
+"""The problems on which fractile and its peers are compared. Dense columns are standardised."""
 
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 
 from fractile.datasets import make_simulation
 
@@ -23,7 +25,6 @@ _TABLES = {
     "engel": ("engel/engel.csv", "foodexp"),
     "barro": ("barro/barro.csv", "y.net"),
 }
-_SIMULATED = {"paper": (300, 800), "square": (2000, 5000)}
 
 
 def _geuvadis() -> tuple[np.ndarray, np.ndarray]:
@@ -41,15 +42,72 @@ def tall(n: int, p: int) -> tuple[np.ndarray, np.ndarray]:
     return X, signal + (1 + 0.3 * np.abs(X[:, 0])) * rng.standard_t(3, n)
 
 
-def raw(name: str) -> tuple[np.ndarray, np.ndarray]:
-    if name in _SIMULATED:
-        return make_simulation(*_SIMULATED[name], random_state=0)
-    if name in _TABLES:
-        file, response = _TABLES[name]
-        frame = pd.get_dummies(pd.read_csv(DATA / file), drop_first=True, dtype=float)
-        y = frame.pop(response)
-        return frame.to_numpy(float), y.to_numpy(float)
-    return _geuvadis() if name == "geuvadis" else tall(1_000_000, 20)
+def _mouse(column: int) -> tuple[np.ndarray, np.ndarray]:
+    """Related mice, in long blocks of linkage. The response is a column of the .fam."""
+    from bed_reader import open_bed
+
+    stem = DATA / "mouse_hs1940" / "mouse_hs1940"
+    y = pd.read_csv(f"{stem}.fam", sep=r"\s+", header=None)[column].to_numpy(float)
+    with open_bed(f"{stem}.bed", iid_count=len(y), sid_count=12226) as bed:
+        calls = bed.read(dtype="float64")[~np.isnan(y)]
+    return np.where(np.isnan(calls), np.nanmean(calls, axis=0), calls), y[~np.isnan(y)]
+
+
+def _yeast() -> tuple[np.ndarray, np.ndarray]:
+    genotypes, expression = (
+        pd.read_csv(DATA / "yeast" / f"{name}.csv.gz", index_col=0).to_numpy(float)
+        for name in ("genotypes", "expression")
+    )
+    return genotypes, expression[:, 3]
+
+
+def many_effects(n: int, p: int) -> tuple[np.ndarray, np.ndarray]:
+    """The paper's design, with small effects on 30% of the columns."""
+    X, y = make_simulation(n, p, random_state=0)
+    affecting = X[:, p // 10 : 4 * p // 10]
+    return X, y + affecting @ np.random.default_rng(0).normal(0, 0.1, affecting.shape[1])
+
+
+def fixed_effects(n: int, levels: int) -> tuple[Any, np.ndarray]:
+    """Five numeric columns and a factor's dummies."""
+    rng = np.random.default_rng(0)
+    level, numeric = rng.integers(levels, size=n), rng.standard_normal((n, 5))
+    dummies = sp.csc_matrix((np.ones(n), (np.arange(n), level)))[:, 1:]
+    y = numeric.sum(axis=1) + rng.standard_normal(levels)[level] + rng.standard_t(3, n)
+    return sp.hstack([sp.csc_matrix(numeric), dummies]).tocsc(), y
+
+
+def sparse_wide(n: int, p: int) -> tuple[Any, np.ndarray]:
+    """One entry in a thousand is nonzero, and one column in 25 has an effect."""
+    rng = np.random.default_rng(0)
+    X = sp.random(n, p, density=0.001, format="csc", random_state=rng)
+    return X, X[:, : p // 25] @ rng.normal(0, 5, p // 25) + rng.standard_normal(n)
+
+
+_MAKERS = {
+    "paper": lambda: make_simulation(300, 800, random_state=0),
+    "square": lambda: make_simulation(2000, 5000, random_state=0),
+    "geuvadis": _geuvadis,
+    "mouse": lambda: _mouse(5),
+    "mouse_mch": lambda: _mouse(10),
+    "yeast": _yeast,
+    "many_effects": lambda: many_effects(20_000, 1000),
+    "million": lambda: tall(1_000_000, 20),
+    "twenty": lambda: tall(50_000, 20),
+    "hundred": lambda: tall(50_000, 100),
+    "stout": lambda: tall(5000, 500),
+    "fixed_effects": lambda: fixed_effects(50_000, 2000),
+    "sparse_wide": lambda: sparse_wide(20_000, 50_000),
+}
+
+
+def raw(name: str) -> tuple[Any, np.ndarray]:
+    if name not in _TABLES:
+        return _MAKERS[name]()
+    file, response = _TABLES[name]
+    frame = pd.get_dummies(pd.read_csv(DATA / file), drop_first=True, dtype=float)
+    y = frame.pop(response)
+    return frame.to_numpy(float), y.to_numpy(float)
 
 
 def standardised(X: np.ndarray) -> np.ndarray:
@@ -57,12 +115,22 @@ def standardised(X: np.ndarray) -> np.ndarray:
     return np.asfortranarray((varying - varying.mean(axis=0)) / varying.std(axis=0))
 
 
-def load(name: str) -> tuple[np.ndarray, np.ndarray]:
+def load(name: str) -> tuple[Any, np.ndarray]:
     X, y = raw(name)
-    return standardised(X), np.array(y)
+    return X if sp.issparse(X) else standardised(X), np.array(y)
 
 
-def penalties(X: np.ndarray, y: np.ndarray, quantile: float = QUANTILE) -> np.ndarray:
+def scales(X: Any) -> np.ndarray:
+    """Return what the penalty multiplies each coefficient by. A dense X is standardised already."""
+    if not sp.issparse(X):
+        return np.ones(X.shape[1])
+    means, squares = (np.asarray(values.mean(axis=0)).ravel() for values in (X, X.power(2)))
+    return np.sqrt(squares - means**2)
+
+
+def penalties(X: Any, y: np.ndarray, quantile: float = QUANTILE) -> np.ndarray:
     """Return 50 penalties, from the one that empties the model down to a fifth of it."""
     signs = quantile - (y < np.quantile(y, quantile))
-    return np.abs(signs @ X).max() / len(y) * np.geomspace(1, 0.2, 50)
+    spreads = scales(X)
+    scores = np.abs(X.T @ (signs - signs.mean()))[spreads > 0] / spreads[spreads > 0]
+    return scores.max() / len(y) * np.geomspace(1, 0.2, 50)
