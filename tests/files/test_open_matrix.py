@@ -136,7 +136,7 @@ VCF = """##fileformat=VCFv4.2
 ##FORMAT=<ID=DS,Number=A,Type=Float,Description="">
 #CHROM POS ID REF ALT QUAL FILTER INFO FORMAT a b c
 1 1 r1 A G . . . GT:DS 0/0:0.25 0/1:. ./.:.
-1 2 r2 A G . . . GT 1|1 ./. 1
+1 2 r2 A G . . . GT 1|0 ./. 1
 1 3 . A C,T . . . GT 1/2 2/2 0/0
 """.replace(" ", "\t")
 
@@ -145,7 +145,7 @@ VCF = """##fileformat=VCFv4.2
 def test_vcf_dosages(name, tmp_path):
     pack = gzip.compress if name.endswith("gz") else bytes
     (tmp_path / name).write_bytes(pack(VCF.encode()))
-    expected = [[0.25, 1, 0.625], [2, 1.5, 1], [1, 0, 0], [1, 2, 0]]
+    expected = [[0.25, 1, 0.625], [1, 1.5, 2], [1, 0, 0], [1, 2, 0]]
     np.testing.assert_array_equal(everything(open_matrix(tmp_path / name)).T, expected)
     (tmp_path / name).write_bytes(pack(VCF.encode())[:-12])
     with pytest.raises(ValueError, match=r"x\.vcf"):

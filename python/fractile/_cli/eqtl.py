@@ -7,7 +7,7 @@ from typing import Any
 
 import fractile
 from fractile._cli.options import add_model_options, chosen_method
-from fractile._cli.text import table
+from fractile._cli.text import note, table
 
 _SHOWN = 10
 
@@ -25,6 +25,10 @@ def register(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
     add("--genotypes", nargs="+", required=True, metavar="FILE", help="PLINK .bed, or VCF")
     add("--phenotypes", required=True, metavar="FILE", help="FastQTL BED, PLINK or plain table")
     add("--covariates", metavar="FILE", help="in rows or in columns; never penalised")
+    add("--categorical", nargs="+", default=[], metavar="NAME", help="make dummies of these")
+    for kind in "phenotype", "covariate":
+        where = "a column's name, row-names or header (default: what matches the genotypes)"
+        add(f"--{kind}-ids", metavar="WHERE", help=f"the {kind}s' sample IDs: {where}")
     add("--gene", nargs="+", action="extend", metavar="ID", help="default: all")
     add("--cis", type=_bases, metavar="BASES", help="use only variants this near the gene")
     add("--maf", type=float, default=0.0, metavar="F", help="leave out rarer variants (default: 0)")
@@ -73,6 +77,9 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.genotypes,
         arguments.phenotypes,
         covariates=arguments.covariates,
+        categorical=arguments.categorical,
+        phenotype_ids=arguments.phenotype_ids,
+        covariate_ids=arguments.covariate_ids,
         genes=arguments.gene,
         cis=arguments.cis,
         maf=arguments.maf,
@@ -92,9 +99,11 @@ def run(arguments: argparse.Namespace) -> int:
     )
     if results is None:
         return 0
+    for line in results.record["reading"]:
+        note(line)
     troubled = results.genes[results.genes["status"] != "ok"]
     for row in troubled.head(_SHOWN).itertuples():
-        print(f"fractile: gene {row.gene} {row.status}: {row.message}", file=sys.stderr)
+        note(f"gene {row.gene} {row.status}: {row.message}")
     print(_summary(results, arguments.out.rstrip("/")))
     if results.record["genes"]["failed"] == results.record["genes"]["total"]:
         raise ValueError("no gene could be mapped")

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import fractile
 from fractile._cli.options import add_model_options, chosen_method
+from fractile._cli.text import note
 from fractile._cli.text import table as text_table
 from fractile._extras import require
 from fractile._printable import printable
@@ -147,10 +148,6 @@ def _draw(path: str, estimator: Any, X: Any, y: Any, features: list[str]) -> Non
         figure.savefig(stream, format=Path(path).suffix[1:].lower(), dpi=110)
 
 
-def _note(text: str) -> None:
-    print(f"fractile: {printable(text)}", file=sys.stderr)
-
-
 def _name_the_emptiest(table: "Table", terms: "list[Term]") -> None:
     import numpy as np
 
@@ -162,7 +159,7 @@ def _name_the_emptiest(table: "Table", terms: "list[Term]") -> None:
     }
     name = max(missing, key=missing.__getitem__)
     hint = "" if name == terms[0].name else _HINTS[1]
-    _note(f"most rows were dropped: {name!r} is missing in {missing[name]} of {table.rows}{hint}")
+    note(f"most rows were dropped: {name!r} is missing in {missing[name]} of {table.rows}{hint}")
 
 
 def fit(arguments: argparse.Namespace) -> int:
@@ -191,11 +188,11 @@ def fit(arguments: argparse.Namespace) -> int:
     X, y = encode(table, terms, complete), y[complete]
 
     estimator = _estimator(arguments, method).fit(X, y)
-    _note(table.reading)
+    note(table.reading)
     if 2 * len(y) < table.rows:
         _name_the_emptiest(table, [Term(target), *terms])
     if max(map(len, estimator.support_)) + 1 >= len(y) > 1:
-        _note("the model has a coefficient for every row, so it only repeats the data")
+        note("the model has a coefficient for every row, so it only repeats the data")
     document = table_model.to_document(
         target, terms, estimator, method, len(y), table.rows - len(y)
     )
@@ -238,9 +235,9 @@ def predict(arguments: argparse.Namespace) -> int:
     predictions = model.predict(table, noncrossing=arguments.noncrossing)
     heads = [f"q{quantile}" for quantile in model.quantiles]
     frame = pd.DataFrame(predictions, columns=heads, copy=False)
-    _note(table.reading)
+    note(table.reading)
     if missing := int(frame.iloc[:, 0].isna().sum()):
-        _note(f"{missing} of {len(frame)} rows miss a value, and get NA")
+        note(f"{missing} of {len(frame)} rows miss a value, and get NA")
     if arguments.out:
         with whole_file(arguments.out) as stream:
             stream.writelines(_file_pieces(frame, arguments.out))

@@ -1,5 +1,6 @@
 """Plain-text tables."""
 
+import sys
 from collections.abc import Sequence
 
 from fractile._printable import printable
@@ -15,3 +16,7 @@ def table(rows: Sequence[Sequence[str]], align: str) -> str:
         ).rstrip()
         for row in rows
     )
+
+
+def note(text: str) -> None:
+    print(f"fractile: {printable(text)}", file=sys.stderr)

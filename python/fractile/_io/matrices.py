@@ -2,9 +2,12 @@
 
 import os
 import re
+import tempfile
+import warnings
+import weakref
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,32 +15,20 @@ from fractile import _core
 from fractile._core import FileFormat
 from fractile._extras import require
 from fractile._io import plink, vcf
+from fractile._io.genotypes import People
+from fractile._io.parts import FilePart
 from fractile._types import FilePath, Progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["FilePart", "open_matrix"]
 
 DEFAULT_MEMORY = 256 * 2**20
 UNLIMITED = 2**62
+#: Version 3 differs from 2 only in the encoding of field names, which a matrix does not have.
+_NPY_VERSIONS = ((1, 0), (2, 0), (3, 0))
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
-
-
-class FilePart(NamedTuple):
-    """Columns [first, last) of a file."""
-
-    path: Path
-    format: FileFormat
-    rows: int
-    cols: int
-    by_rows: bool
-    offset: int
-    first: int
-    last: int
-
-    @property
-    def size(self) -> int:
-        if self.format is FileFormat.genotypes:
-            column = (self.rows + 3) // 4
-        else:
-            column = self.rows * np.dtype(self.format.name).itemsize
-        return column * (self.last - self.first)
 
 
 def as_paths(path_or_paths: FilePath | Sequence[FilePath]) -> list[Path]:
@@ -53,13 +44,18 @@ def _npy_part(path: Path) -> FilePart:
     form = np.lib.format
     with open(path, "rb") as stream:
         try:
-            old = form.read_magic(stream) == (1, 0)
-            read = form.read_array_header_1_0 if old else form.read_array_header_2_0
-            shape, by_columns, dtype = read(stream)
-        except ValueError as error:
+            version = form.read_magic(stream)
+            if version not in _NPY_VERSIONS:
+                raise ValueError(f"it has version {version[0]}.{version[1]}, and not 1, 2 or 3")
+            read = form.read_array_header_1_0 if version == (1, 0) else form.read_array_header_2_0
+            with warnings.catch_warnings(action="ignore"):  # of headers written by Python 2
+                shape, by_columns, dtype = read(stream)
+        except OSError:
+            raise
+        except Exception as error:  # a header is Python text, and its parser fails in many ways
             raise ValueError(f"{path} is not a whole .npy file: {error}") from None
         offset, size = stream.tell(), os.fstat(stream.fileno()).st_size
-    if dtype not in (np.float64, np.float32) or len(shape) != 2 or 0 in shape:
+    if dtype not in (np.float64, np.float32) or len(shape) != 2 or min(shape) < 1:
         raise ValueError(
             f"{path} holds {dtype} of shape {shape}, and not a matrix of float32 or float64"
         )
@@ -72,9 +68,10 @@ def _npy_part(path: Path) -> FilePart:
     return part
 
 
-def require_same_samples(paths: Sequence[Path], samples: Sequence[list[str]]) -> None:
+def _require_same_samples(paths: Sequence[Path], samples: Sequence[People]) -> None:
     for path, own in zip(paths, samples, strict=True):
-        if own != samples[0]:
+        first, repeats = samples[0], len(set(own.ids)) < len(own.ids)
+        if own.ids != first.ids or (repeats and own.families != first.families):
             raise ValueError(f"{path} and {paths[0]} must have the same samples, in the same order")
 
 
@@ -86,7 +83,7 @@ def describe(paths: list[Path]) -> list[FilePart]:
             parts.append(_npy_part(path))
         elif path.suffix.lower() == ".bed":
             samples[path], count = plink.checked_shape(path)
-            rows, offset = len(samples[path]), len(plink.MAGIC)
+            rows, offset = len(samples[path].ids), len(plink.MAGIC)
             parts.append(FilePart(path, FileFormat.genotypes, rows, count, False, offset, 0, count))
         else:
             path.stat()
@@ -95,7 +92,7 @@ def describe(paths: list[Path]) -> list[FilePart]:
             raise ValueError(
                 f"{path} has {parts[-1].rows} rows, but {paths[0]} has {parts[0].rows}"
             )
-    require_same_samples(list(samples), list(samples.values()))
+    _require_same_samples(list(samples), list(samples.values()))
     return parts
 
 
@@ -108,6 +105,38 @@ def open_parts(
     return _core.side_by_side(
         [_core.file_matrix(p, b, imputed_from or []) for p, b in zip(parts, budgets, strict=True)]
     )
+
+
+def genotyped_samples(paths: list[Path]) -> People:
+    """Return the samples of genotype files, which must be of one format and share them."""
+    for path in paths:
+        path.stat()
+    if all(map(vcf.is_vcf, paths)):
+        samples = [vcf.read_samples(path) for path in paths]
+    elif all(path.suffix.lower() == ".bed" for path in paths):
+        samples = [plink.checked_shape(path)[0] for path in paths]
+    else:
+        raise ValueError("genotypes must be all PLINK .bed files, or all VCF files")
+    _require_same_samples(paths, samples)
+    return samples[0]
+
+
+def open_dosages(
+    paths: list[Path], memory: int, imputed_from: list[bool] | None = None
+) -> tuple[_core.Matrix, list["pd.DataFrame"], list[str]]:
+    """Return genotypes that are not in .bed files, their variants, and how they were read."""
+    folder = tempfile.TemporaryDirectory(prefix="fractile-")
+    try:
+        read = [
+            vcf.convert(path, Path(folder.name, str(k)), imputed_from)
+            for k, path in enumerate(paths)
+        ]
+        matrix = open_parts([part for own, _, _ in read for part in own], memory, imputed_from)
+    except BaseException:
+        folder.cleanup()
+        raise
+    weakref.finalize(matrix, folder.cleanup)
+    return matrix, [frame for _, frame, _ in read], [note for _, _, note in read]
 
 
 def as_bytes(memory: int | float | str | None) -> int:
@@ -144,7 +173,8 @@ def open_matrix(
         allele A1; or a VCF, whose values count ALT. Missing genotypes take their variant's mean.
     memory : int or str, optional
         The bytes of X to hold at once, such as "2GB"; by default 256 MiB. Files that fit are read
-        once, and others are streamed in every pass. A VCF is always held whole.
+        once, and others are streamed in every pass.
+        A VCF is parsed once, into a temporary file.
     progress : bool or callable, optional
         True shows a bar during long passes. A callable gets the number of the pass and the share
         of it that is done, about twenty times a second.
@@ -166,8 +196,8 @@ def open_matrix(
     """
     paths, budget = as_paths(path_or_paths), as_bytes(memory)
     if all(map(vcf.is_vcf, paths)):
-        require_same_samples(paths, [vcf.read_samples(path) for path in paths])
-        matrix = _core.side_by_side([_core.dense_matrix(vcf.read_dosages(p)[0]) for p in paths])
+        genotyped_samples(paths)
+        matrix = open_dosages(paths, budget)[0]
     else:
         matrix = open_parts(describe(paths), budget)
     if progress:

@@ -19,7 +19,7 @@ def _pattern(decimal: str, other: str) -> re.Pattern[str]:
     )
 
 
-_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _CLEANERS = {
     ".": str.maketrans("−", "-", "," + _GROUPING),
     ",": str.maketrans("−,", "-.", "." + _GROUPING),
@@ -34,7 +34,7 @@ def decimal_mark(cells: Iterable[str], separator: str) -> str:
     if not any("," in cell for cell in marked):
         return "."
     for cell in marked:
-        marks = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell)]
+        marks = [mark for mark, pattern in PATTERNS.items() if pattern.fullmatch(cell)]
         if len(marks) == 1:
             proof.setdefault(marks[0], cell)
         elif marks and "," in cell:
@@ -54,13 +54,13 @@ def decimal_mark(cells: Iterable[str], separator: str) -> str:
 def parse(cells: NDArray[np.object_], decimal: str) -> tuple[Floats, NDArray[np.bool_]]:
     """Return the numbers, NaN where there is none, and which cells are words."""
     words = np.zeros(len(cells), dtype=bool)
-    if decimal == "." and "_" not in "".join(cells):
+    if decimal == "." and not any("_" in cell for cell in cells):
         try:
-            return cells.astype(np.float64), words
+            return np.where(cells == "", "nan", cells).astype(np.float64), words
         except ValueError:
             pass
     values = np.full(len(cells), np.nan)
-    pattern, cleaner = _PATTERNS[decimal], _CLEANERS[decimal]
+    pattern, cleaner = PATTERNS[decimal], _CLEANERS[decimal]
     for k, cell in enumerate(cells):
         if pattern.fullmatch(cell):
             values[k] = float(cell.translate(cleaner))

@@ -1,18 +1,24 @@
-"""The three files of a PLINK 1 fileset."""
+"""PLINK's .bed, and the text files that name its samples and variants."""
 
+import csv
 import os
+from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fractile._io.genotypes import VARIANT_COLUMNS, People, with_names
 from fractile._io.text import open_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAGIC = b"\x6c\x1b\x01"
+_BIM = ("CHROM", "ID", "CM", "POS", "ALT", "REF")
+_COLUMNS = dict(zip(("CHROM", "ID", "POS", "ALT", "REF"), VARIANT_COLUMNS, strict=True))
+_SEXES = ("0", "1", "2", "-9", "NA", "M", "F", "U", "MALE", "FEMALE", ".")
 
 
 def pack(genotypes: NDArray[np.int8]) -> bytes:
@@ -24,21 +30,57 @@ def pack(genotypes: NDArray[np.int8]) -> bytes:
     ).tobytes()
 
 
-def read_samples(bed: Path) -> list[str]:
-    """Return the individual IDs of the .fam, as text."""
-    path, samples = bed.with_suffix(".fam"), []
+def _is_header(rows: list[tuple[int, list[str]]]) -> bool:
+    """Return whether the first line of a .fam names the columns, though it has no #."""
+    first, second = rows[0][1], rows[min(1, len(rows) - 1)][1]
+    if [name.upper() for name in first[:2]] == ["FID", "IID"]:
+        return True
+    sexes = [fields[4].upper() in _SEXES for fields in (first, second) if len(fields) > 4]
+    return sexes == [False, True] and not first[2].isdigit()
+
+
+def read_samples(path: Path) -> People:
+    """Read a .fam or a .psam."""
     with open_text(path) as lines:
-        for number, line in enumerate(lines, 1):
-            fields = line.split()
-            if len(fields) == 1:
-                raise ValueError(
-                    f"{path}, line {number}: expected a family ID and an individual ID"
-                )
-            samples += fields[1:2]
-    return samples
+        rows = [(k, fields) for k, line in enumerate(lines, 1) if (fields := line.split(None, 6))]
+    top = next((k for k, (_, fields) in enumerate(rows) if fields[0][0] != "#"), len(rows))
+    named = [fields for _, fields in rows[:top] if fields[0].upper() in ("#FID", "#IID")]
+    top += top < len(rows) and not named and _is_header(rows[top : top + 2])
+    notes, rows = [f"skipped the header, to line {rows[top - 1][0]}"] if top else [], rows[top:]
+    if not rows:
+        raise ValueError(f"{path} has no samples")
+    place = 0 if named and named[-1][0].upper() == "#IID" else 1
+    usual = Counter(len(fields) for _, fields in reversed(rows)).most_common(1)[0][0]
+    for number, fields in rows:
+        if len(fields) <= place:
+            raise ValueError(f"{path}, line {number}: expected a family ID and an individual ID")
+        if len(fields) < min(usual, 5):
+            raise ValueError(
+                f"{path}, line {number} has {len(fields)} fields, and other lines have {usual}; "
+                "is it a title, or cut short?"
+            )
+    families = [fields[0] for _, fields in rows] if place else None
+    return People(path, [fields[place] for _, fields in rows], families, notes)
 
 
-def checked_shape(bed: Path) -> tuple[list[str], int]:
+def _top(stream: TextIO) -> tuple[int, list[str] | None, list[str]]:
+    """Return the lines above the first variant, the names on the last of them, and its fields."""
+    count, names = 0, None
+    for line in stream:
+        if (fields := line.split()) and fields[0][0] != "#":
+            return count, names, fields
+        count += 1
+        if fields and fields[0].upper() == "#CHROM":
+            names = [name.lstrip("#").upper() for name in fields]
+    return count, names, []
+
+
+def count_variants(path: Path) -> int:
+    with open_text(path) as lines:
+        return bool(_top(lines)[2]) + sum(not line.isspace() for line in lines)
+
+
+def checked_shape(bed: Path) -> tuple[People, int]:
     """Return the samples and the number of variants, if the three files agree."""
     with open(bed, "rb") as stream:
         magic, size = stream.read(3), os.fstat(stream.fileno()).st_size
@@ -48,9 +90,9 @@ def checked_shape(bed: Path) -> tuple[list[str], int]:
         )
     if magic != MAGIC:
         raise ValueError(f"{bed} ({size:,} bytes) does not begin as a PLINK .bed file does")
-    samples = read_samples(bed)
-    with open_text(bed.with_suffix(".bim")) as lines:
-        variants = sum(not line.isspace() for line in lines)
+    people = read_samples(bed.with_suffix(".fam"))
+    samples = people.ids
+    variants = count_variants(bed.with_suffix(".bim"))
     expected = len(MAGIC) + variants * ((len(samples) + 3) // 4)
     if size != expected or not (samples and variants):
         raise ValueError(
@@ -58,29 +100,55 @@ def checked_shape(bed: Path) -> tuple[list[str], int]:
             f"{variants:,} variants of {bed.stem}.bim need {expected:,}: one of the three is "
             "truncated, or from another fileset"
         )
-    return samples, variants
+    return people, variants
 
 
-def read_variants(bed: Path) -> "pd.DataFrame":
-    """Return the .bim. A1, the allele that is counted, is the effect allele."""
+def _whole_numbers(cells: "pd.Series[Any]", path: Path) -> NDArray[np.int64]:
     import pandas as pd
 
-    path = bed.with_suffix(".bim")
-    names = ["chrom", "variant", "cm", "pos", "effect_allele", "other_allele"]
-    kinds = dict.fromkeys(names, "str") | {"pos": "int64"}
-    try:
-        with open_text(path) as stream:
+    values = pd.to_numeric(cells, errors="coerce").to_numpy(np.float64)
+    if (bad := ~(np.abs(values) < 2**53) | (values != np.floor(values))).any():
+        place = int(bad.argmax())
+        raise ValueError(f"{path}: variant {place + 1} has {cells.iloc[place]!r} for its position")
+    return values.astype(np.int64)
+
+
+def read_variant_file(path: Path) -> "pd.DataFrame":
+    """Read a .bim or a .pvar. The effect allele is A1, which a .pvar calls ALT."""
+    import pandas as pd
+
+    with open_text(path) as stream:
+        top, names, first = _top(stream)
+        stream.seek(0)
+        for _ in range(top):
+            stream.readline()
+        no_distance = names is None and len(first) == 5
+        names = names or [name for name in _BIM if name != "CM" or not no_distance]
+        if not _COLUMNS.keys() <= set(names) or len(first) < 5:
+            raise ValueError(f"{path} must have a chromosome, an ID, a position and two alleles")
+        places = {names.index(name): ours for name, ours in _COLUMNS.items()}
+        try:
             frame = pd.read_csv(
                 stream,
                 sep=r"\s+",
-                names=names,
-                usecols=[name for name in names if name != "cm"],
-                dtype=kinds,
+                header=None,
+                # Further columns are ignored, unless they would put the position in doubt.
+                usecols=None if no_distance else list(places),
+                dtype="str",
                 na_filter=False,
-                quoting=3,
-            )
-    except (ValueError, OverflowError) as error:
-        raise ValueError(f"{path} must have six columns, the fourth a position: {error}") from None
-    if (short := frame["other_allele"] == "").any():
-        raise ValueError(f"{path}: variant {short.argmax() + 1} has fewer than six columns")
-    return frame
+                quoting=csv.QUOTE_NONE,
+            ).rename(columns=places)
+        except UnicodeError:
+            raise
+        except ValueError as error:
+            raise ValueError(f"{path} has lines of different lengths: {error}") from None
+    short = frame[places[max(places)]] == ""
+    if no_distance:  # or is the last column missing, and the position where an allele should be?
+        short |= bool(frame["effect_allele"].str.fullmatch(r"\d\d+").all())
+    if short.any():
+        raise ValueError(f"{path}: variant {short.argmax() + 1} has too few columns")
+    return frame.assign(pos=_whole_numbers(frame["pos"], path))[list(_COLUMNS.values())]
+
+
+def read_variants(bed: Path) -> "pd.DataFrame":
+    return with_names(read_variant_file(bed.with_suffix(".bim")).assign(copies=2.0))

@@ -5,6 +5,7 @@ import os
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
@@ -13,11 +14,14 @@ from numpy.typing import NDArray
 
 from fractile._extras import require
 from fractile._io import numbers
-from fractile._io.delimited import Grid, read_grid
-from fractile._types import FilePath, Floats
+from fractile._io.delimited import MAX_BYTES, read_delimited
+from fractile._io.grid import Cells, Grid, Strings
+from fractile._io.parquet import is_parquet, read_parquet
+from fractile._io.text import rereadable
+from fractile._types import FilePath, Floats, Indices
 
 #: What R, pandas and readr call a column of row names that had no name.
-_ROW_NAMES = ("", "Unnamed: 0", "...1")
+ROW_NAMES = ("", "Unnamed: 0", "...1")
 #: Amounts, percentages, dates and times: as levels, they would lose their order without a word.
 _QUANTITY = re.compile(r"[-+(]?[$€£¥]?\s?[-+]?\d[\d.,'\s/:T-]*[%$€£¥)Z]?")
 _SUMMARY_ROWS = ("total", "totals", "grand total", "sum")
@@ -28,16 +32,51 @@ def key(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).split()).casefold()
 
 
+class Columns(Mapping[str, Strings]):
+    """Named columns of some cells, or their rows, each made when it is asked for."""
+
+    def __init__(
+        self,
+        cells: Cells,
+        places: dict[str, int],
+        entries: Indices | None = None,
+        transposed: bool = False,
+    ) -> None:
+        """`entries` are the places along each that count; None is every row."""
+        self._cells, self._places = cells, places
+        self._entries, self._transposed = entries, transposed
+
+    def _where(self, name: str) -> Any:
+        place = self._places[name]
+        return (place, self._entries) if self._transposed else (self._entries, place)
+
+    def __getitem__(self, name: str) -> Strings:
+        return self._cells.text(*self._where(name))
+
+    def plain_numbers(self, name: str) -> Floats | None:
+        return self._cells.plain_numbers(*self._where(name))
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._places
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+
 @dataclass
 class Table:
     source: str
     #: Arrays of floats, or of stripped strings.
-    columns: dict[str, NDArray[Any]]
+    columns: Mapping[str, NDArray[Any]]
     rows: int
-    lines: list[int] | None = None
+    lines: NDArray[np.int32] | None = None
     decimal: str = "."
     row_names: NDArray[Any] | None = None
     declared_text: set[str] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self._by_key: dict[str, list[str]] = {}
@@ -47,7 +86,8 @@ class Table:
     @property
     def reading(self) -> str:
         """How the table was read, in a line."""
-        return f"read {self.source}: {self.rows} rows of {len(self.columns)} columns"
+        size = f"read {self.source}: {self.rows} rows of {len(self.columns)} columns"
+        return "; ".join([size, *self.notes])
 
     def find(self, name: str, kind: str = "column") -> str:
         """Return the table's own spelling of a column's name."""
@@ -60,8 +100,8 @@ class Table:
         raise ValueError(f"{self.source} has no {kind} {name!r}; {hint}")
 
     def refuse(self, name: str, row: int, why: str) -> NoReturn:
-        place = f"line {self.lines[row]}" if self.lines else f"row {row + 1}"
-        if not self.lines and self.row_names is not None:
+        place = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+        if self.lines is None and self.row_names is not None:
             place = f"at {self.row_names[row]}"
         value = str(self.columns[name][row])[:40]
         raise ValueError(f"{self.source}, {place}: {name!r} has {value!r}, {why}")
@@ -76,7 +116,11 @@ class Table:
 
     def numbers_or_none(self, name: str, hint: str) -> Floats | None:
         """Return a column's numbers, or None if it is clearly text. Refuse one that is neither."""
-        values = self.columns[name]
+        values: NDArray[Any] | None = None
+        if isinstance(self.columns, Columns) and self.decimal == ".":
+            values = self.columns.plain_numbers(name)
+        if values is None:
+            values = self.columns[name]
         if values.dtype == object:
             cells = values
             values, words = numbers.parse(cells, self.decimal)
@@ -99,7 +143,7 @@ class Table:
         return [None if cell.casefold() in numbers.MISSING else cell for cell in cells]
 
 
-def _unique_names(names: list[str], source: object) -> None:
+def unique_names(names: list[str], source: object) -> None:
     for name, count in Counter(names).items():
         if not name:
             raise ValueError(f"{source}: column {names.index(name) + 1} has values but no name")
@@ -107,40 +151,46 @@ def _unique_names(names: list[str], source: object) -> None:
             raise ValueError(f"{source} has {count} columns named {name!r}")
 
 
-def decimal_of(grid: Grid) -> str:
-    try:
-        return numbers.decimal_mark(grid.cells.ravel(), grid.separator)
-    except ValueError as error:
-        raise ValueError(f"{grid.path}: {error}") from None
-
-
 def from_grid(grid: Grid) -> Table:
-    skip = int(grid.header[0] in _ROW_NAMES and len(grid.header) > 1)
-    _unique_names(["row names"] * skip + grid.header[skip:], grid.path)
-    first_cells = grid.cells[:, 0].tolist()
-    if key(first_cells[-1]) in _SUMMARY_ROWS and first_cells.count(first_cells[-1]) == 1:
+    skip = int(grid.header[0] in ROW_NAMES and len(grid.header) > 1)
+    unique_names(["row names"] * skip + grid.header[skip:], grid.path)
+    rows = grid.cells.shape[0]
+    last = grid.cells.text(np.array([rows - 1]), 0)[0]
+    if (
+        key(last) in _SUMMARY_ROWS
+        and grid.lines is not None
+        and (grid.column(0) == last).sum() == 1
+    ):
         raise ValueError(f"{grid.path}, line {grid.lines[-1]}: remove this row of totals")
     if (
         skip
         and grid.separator == ","
         and len(grid.header) == 2
-        and all(map(str.isdigit, grid.cells.ravel()))
+        and all(cell.isdigit() for k in (0, 1) for cell in grid.column(k))
     ):
         raise ValueError(
-            f"{grid.path}: {','.join(grid.cells[0])} could be one number with a decimal comma, "
-            "or a row name and a number; name both columns, or use decimal points"
+            f"{grid.path}: {','.join(grid.cells.text(0, np.arange(2)))} could be one number with "
+            "a decimal comma, or a row name and a number; name both columns, or use decimal points"
         )
-    columns = dict(zip(grid.header[skip:], grid.cells.T[skip:], strict=True))
-    row_names = grid.cells[:, 0] if skip else None
-    return Table(str(grid.path), columns, len(grid.cells), grid.lines, decimal_of(grid), row_names)
+    places = {name: k for k, name in enumerate(grid.header) if k >= skip}
+    decimal = grid.decimal_mark(np.arange(skip, len(grid.header)))
+    notes = grid.notes + ["decimal commas"] * (decimal == ",")
+    notes += ["skipped column 1, which holds row names"] * skip
+    return Table(grid.path, Columns(grid.cells, places), rows, grid.lines, decimal, notes=notes)
+
+
+def as_pandas(frame: Any) -> Any:
+    import pandas as pd
+
+    return frame.to_pandas() if hasattr(frame, "to_pandas") else pd.DataFrame(frame)
 
 
 def from_frame(frame: Any, source: str = "the data frame") -> Table:
     import pandas as pd
 
-    frame = frame.to_pandas() if hasattr(frame, "to_pandas") else pd.DataFrame(frame)
+    frame = as_pandas(frame)
     names = [str(name).strip() for name in frame.columns]
-    _unique_names(names, source)
+    unique_names(names, source)
     columns, declared = {}, set()
     for name, (_, series) in zip(names, frame.items(), strict=True):
         if series.dtype.kind in "fiu":
@@ -154,19 +204,19 @@ def from_frame(frame: Any, source: str = "the data frame") -> Table:
     return Table(source, columns, len(frame), None, numbers.decimal_mark(texts, ""), None, declared)
 
 
-def read_table(path: FilePath) -> Table:
-    """Read CSV, TSV or the like, plain or gzip, or Parquet, whatever the file is called."""
-    is_parquet = False
-    if os.path.isfile(path):  # a pipe can be read only once
-        with open(path, "rb") as stream:
-            is_parquet = stream.read(4) == b"PAR1"
-    if not is_parquet:
-        return from_grid(read_grid(path))
-    require("cli", "pandas", "pyarrow")
-    import pandas as pd
+def read_file(path: FilePath) -> Any:
+    """Return a Grid of a text file, or a data frame of a Parquet file, whatever it is called."""
+    require("cli", "pyarrow")
+    with rereadable(path, MAX_BYTES) as source:
+        read = read_parquet if is_parquet(source) else read_delimited
+        return read(source, os.fspath(path))
 
-    try:
-        frame = pd.read_parquet(os.path.abspath(path))
-    except (ValueError, OSError) as error:
-        raise ValueError(f"{path} is truncated or damaged: {error}") from None
-    return from_frame(frame, str(path))
+
+def read_table(path: FilePath) -> Table:
+    """Read CSV, TSV or the like, plain or gzip, or Parquet."""
+    found = read_file(path)
+    if isinstance(found, Grid):
+        return from_grid(found)
+    table = from_frame(found, os.fspath(path))
+    table.notes += [f"skipped the index {name!r}" for name in found.index.names if name]
+    return table

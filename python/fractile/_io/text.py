@@ -3,6 +3,8 @@
 import codecs
 import gzip
 import io
+import os
+import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,7 +19,16 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+#: The first bytes of files that are given for text by mistake.
+_NOT_TEXT = {
+    b"\x6c\x1b": "holds PLINK genotypes, and is not a text table",
+    b"BCF\x02": "holds BCF genotypes, and is not a text table",
+    b"PK\x03\x04": "is a workbook or an archive; save the table as CSV",
+    b"\xd0\xcf\x11\xe0": "is a workbook or an archive; save the table as CSV",
+    b"BZh91AY": "is packed by bzip2; unpack it, or use gzip",
+    b"\xfd7zXZ": "is packed by xz; unpack it, or use gzip",
+    b"\x28\xb5\x2f\xfd": "is packed by zstd; unpack it, or use gzip",
+}
 
 
 class _OtherCodePageError(Exception):
@@ -41,8 +52,9 @@ def _encoding(start: bytes, path: FilePath) -> str:
     for mark, name in _MARKS:
         if start.startswith(mark):
             return name
-    if start.startswith(_WORKBOOKS):
-        raise ValueError(f"{path} is a workbook or an archive; save the table as CSV")
+    for mark, what in _NOT_TEXT.items():
+        if start.startswith(mark):
+            raise ValueError(f"{path} {what}")
     if b"\0" not in start:
         return "utf-8"
     for name, high_bytes in ("utf-16-le", start[1::2]), ("utf-16-be", start[::2]):
@@ -52,15 +64,34 @@ def _encoding(start: bytes, path: FilePath) -> str:
 
 
 @contextmanager
-def open_text(path: FilePath) -> Iterator[TextIO]:
-    """Open a file for reading as text, with every kind of line ending turned into one."""
+def rereadable(path: FilePath, most: int) -> Iterator[FilePath]:
+    """Yield the path of a file, or of a copy of what comes through a pipe, up to `most` bytes."""
+    if os.path.isfile(path):
+        yield path
+        return
+    with open(path, "rb") as pipe, tempfile.TemporaryDirectory() as folder:
+        with open(os.path.join(folder, "piped"), "wb") as copy:
+            while block := pipe.read(2**20):
+                copy.write(block)
+                if copy.tell() > most:
+                    raise ValueError(f"{path} is over the limit for a pipe, {most:,} bytes")
+        yield copy.name
+
+
+@contextmanager
+def open_text(path: FilePath, name: FilePath | None = None) -> Iterator[TextIO]:
+    """Open a file for reading as text, with every kind of line ending turned into one.
+
+    `name` stands for the file in messages.
+    """
+    name = name or path
     try:
         with open(path, "rb") as raw:
             stream = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
-            encoding = _encoding(stream.peek(1024)[:1024], path)
+            encoding = _encoding(stream.peek(1024)[:1024], name)
             errors = "fractile-western" if encoding.startswith("utf-8") else "strict"
             yield io.TextIOWrapper(stream, encoding, errors)
     except _OtherCodePageError:
-        raise ValueError(f"{path} is in neither UTF-8 nor Latin-1; save it as UTF-8") from None
+        raise ValueError(f"{name} is in neither UTF-8 nor Latin-1; save it as UTF-8") from None
     except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
-        raise ValueError(f"{path} is truncated or damaged: {error}") from None
+        raise ValueError(f"{name} is truncated or damaged: {error}") from None

@@ -1,18 +1,24 @@
-"""Dosages from a VCF or BCF file, through cyvcf2. They are held in memory, as float32."""
+"""Dosages from a VCF or BCF file, through cyvcf2, a record at a time."""
 
 import gzip
 import os
+import sys
 import tempfile
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
 from contextlib import closing
+from itertools import count, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fractile._extras import require
+from fractile._io.genotypes import VARIANT_COLUMNS, People, with_names
+from fractile._io.parts import FilePart
+from fractile._io.spool import Spool
 from fractile._io.text import open_text
+from fractile._io.vcf_records import NO_VALUES, ROUNDING, find_fault, read_record
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +29,7 @@ _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000
 _BGZF_MARK = slice(12, 14)
 
 _Result = TypeVar("_Result")
-_Variant = tuple[str, str, int, str, str]
+Converted = tuple[list[FilePart], "pd.DataFrame", str]
 
 
 def is_vcf(path: Path) -> bool:
@@ -70,59 +76,82 @@ def _samples(source: Path, path: Path) -> list[str]:
     return samples
 
 
-def read_samples(path: Path) -> list[str]:
-    return _forgiving(_samples, path)
+def read_samples(path: Path) -> People:
+    return People(path, _forgiving(_samples, path), None, [])
 
 
-def _dosages(record: Any) -> NDArray[np.float32]:
-    """Return a row for each ALT allele: DS where it is given, else the count in GT, else NaN."""
-    alleles = np.arange(1, max(1, len(record.ALT)) + 1)[:, None, None]
-    values = None
-    if "DS" in record.FORMAT:
-        given = record.format("DS")
-        if given.dtype.kind not in "fi" or given.shape[1] != len(alleles):
-            raise ValueError("DS must be declared as a number, with one value for each ALT allele")
-        values = np.where(given < -1e9, np.nan, given).T  # how htslib marks a missing integer
-    if "GT" in record.FORMAT and (values is None or np.isnan(values).any()):
-        calls = record.genotype.array()[:, :-1]  # −1 is missing, and −2 pads a haploid call
-        counts = np.where((calls == -1).any(axis=1), np.nan, (calls == alleles).sum(axis=2))
-        values = counts if values is None else np.where(np.isnan(values), counts, values)
-    if values is None:
-        raise ValueError("it has neither DS nor GT")
-    return values.astype(np.float32)
+def _fault(source: Path, path: Path, record: int, samples: list[str]) -> tuple[str, str | None]:
+    """Return where a record is, counted from 0, and what its text shows to be wrong with it."""
+    if path.suffix.lower() != ".bcf":
+        with open_text(source, path) as lines:
+            body = (line for line in lines if not line.startswith("#"))
+            for line in islice(body, record, record + 1):
+                place = ":".join(field[:40] for field in line.split(None, 2)[:2])
+                return f"record {record + 1}, at {place}", find_fault(line, samples)
+    return f"record {record + 1}", None
 
 
-def _records(source: Path, path: Path) -> tuple[list[NDArray[np.float32]], list[_Variant]]:
-    reader = _open(source, path)
-    blocks, variants = [], []
-    try:
-        for record in reader:
-            blocks.append(_dosages(record))
-            for allele in record.ALT or ["."]:
-                name = record.ID or f"{record.CHROM}:{record.POS}:{record.REF}:{allele}"
-                variants.append((record.CHROM, name, record.POS, allele, record.REF))
-    except MemoryError:
-        raise
-    except Exception as error:
-        raise ValueError(f"{path}: record {len(blocks) + 1} cannot be read: {error}") from None
-    finally:
-        reader.close()
-    if not blocks:
-        raise ValueError(f"{path} has no variants")
-    return blocks, variants
+def _records(source: Path, path: Path, samples: list[str]) -> Iterator[Any]:
+    # htslib ignores samples past those of the header, so one that lacks a name would shift them.
+    place, cause = _fault(source, path, 0, samples)
+    if cause and "the header has" in cause:
+        raise ValueError(f"{path}, {place}: {cause}")
+    with closing(_open(source, path)) as reader:
+        if "##FORMAT=<ID=DS," not in reader.raw_header:  # htslib would read it as text
+            reader.add_to_header('##FORMAT=<ID=DS,Number=A,Type=Float,Description="Dosage">')
+        for number in count():
+            try:
+                record = next(reader, None)
+                if record is not None and not record.FORMAT:
+                    raise ValueError  # the line stops early, and its alleles may not be read
+            except MemoryError:
+                raise
+            except Exception:  # cyvcf2 raises plain Exception, and does not say why
+                place, cause = _fault(source, path, number, samples)
+                cause = (
+                    cause
+                    or "it has no FORMAT, is cut short, or a value is not of its declared type"
+                )
+                raise ValueError(f"{path}, {place}: {cause}") from None
+            if record is None:
+                return
+            yield record
 
 
-def read_dosages(
-    path: Path, imputed_from: list[bool] | None = None
-) -> tuple[NDArray[np.float32], "pd.DataFrame"]:
-    """Return samples by variants, with means for missing values, and the variants."""
-    blocks, variants = _forgiving(_records, path)
+def _position(record: Any) -> int:
+    return int(record.start) + 1  # cyvcf2's POS has only 32 bits
+
+
+def _convert(source: Path, path: Path, stem: Path, imputed_from: list[bool] | None) -> Converted:
     import pandas as pd
 
-    values = np.concatenate(blocks)
-    for row in values:
-        if (missing := np.isnan(row)).any():
-            seen = row[~missing & (imputed_from or True)]
-            row[missing] = seen.mean(dtype=np.float64) if seen.size else 0
-    names = ["chrom", "variant", "pos", "effect_allele", "other_allele"]
-    return values.T, pd.DataFrame(variants, columns=names)
+    samples = _samples(source, path)
+    spool, events = Spool(stem, len(samples), imputed_from), Counter[str]()
+    variants, records, highest = [], 0, 2.0
+    for record in _records(source, path, samples):
+        chrom, position, records = sys.intern(record.CHROM), _position(record), records + 1
+        try:
+            values, copies = read_record(record, len(samples), events)
+        except MemoryError:
+            raise
+        except Exception as error:
+            raise ValueError(f"{path}, record {records}, at {chrom}:{position}: {error}") from None
+        if np.isnan(copies):
+            highest = np.fmax(highest, np.ceil(np.fmax.reduce(values, axis=None) - ROUNDING))
+        for allele, row in zip(record.ALT or ["."], values, strict=True):
+            spool.add(row)
+            variants.append((chrom, record.ID or ".", position, allele, record.REF, copies))
+    if events[NO_VALUES] == records:
+        why = "no record with GT, or with DS declared as a number" if records else "no variants"
+        raise ValueError(f"{path} has {why}")
+    frame = pd.DataFrame(variants, columns=[*VARIANT_COLUMNS, "copies"])
+    notes = [f"read {path}: {len(frame)} variants in {records} records"]
+    notes += [f"{times} of them {what}" for what, times in events.items()]
+    if highest > 2:
+        notes.append(f"dosages without GT run to {highest:g}, which is taken for the ploidy")
+    return spool.finish(), with_names(frame.fillna({"copies": highest})), "; ".join(notes)
+
+
+def convert(path: Path, stem: Path, imputed_from: list[bool] | None) -> Converted:
+    """Write the values to files named after `stem`. Return those, the variants, and a note."""
+    return _forgiving(lambda source, _: _convert(source, path, stem, imputed_from), path)

@@ -48,6 +48,9 @@ def map_genes(
     phenotypes: Any,
     *,
     covariates: Any = None,
+    categorical: Sequence[str] = (),
+    phenotype_ids: str | None = None,
+    covariate_ids: str | None = None,
     genes: Sequence[str] | None = None,
     cis: int | None = None,
     maf: float = 0.0,
@@ -70,12 +73,17 @@ def map_genes(
     Parameters
     ----------
     genotypes : path or list of paths
-        PLINK .bed files, or VCF files with DS or GT.
+        PLINK .bed files, or VCF or BCF files with DS or GT.
     phenotypes : path or DataFrame
         A FastQTL or tensorQTL BED, a PLINK table, or a plain table with its samples in rows or in
         columns. Samples are matched by ID. One that misses a value is left out for that gene.
     covariates : path or DataFrame, optional
         A PLINK or plain table. They are in every model, unpenalised; text becomes dummies.
+    categorical : list of str
+        Covariates to make dummies of, though they look like numbers or ranges.
+    phenotype_ids, covariate_ids : str, optional
+        Where that table has its sample IDs: a column's name, "row-names" for a first column that
+        has none, or "header". Needed only if two places match the genotypes, which is refused.
     genes : list of str, optional
         By default, all.
     cis : int, optional
@@ -132,13 +140,22 @@ def map_genes(
     studies: list[Study] = []
 
     def prepare() -> tuple[list[matrices.FilePart], list[bool]]:
-        studies.append(study := read_study(genotypes, phenotypes, covariates, genes))
+        study = read_study(
+            genotypes,
+            phenotypes,
+            covariates,
+            genes,
+            phenotype_ids=phenotype_ids,
+            covariate_ids=covariate_ids,
+            categorical=categorical,
+        )
+        studies.append(study)
         if cis is not None and not study.phenotypes.places:
             raise ValueError(
                 "a cis window needs the genes' positions: give the phenotypes as a BED"
             )
         if comm is not None and not study.parts:
-            raise ValueError("MPI shares PLINK .bed files, not VCF")
+            raise ValueError("MPI shares only PLINK .bed files")
         return study.parts, study.used.tolist()
 
     names = {"phenotypes": _name(phenotypes), "covariates": _name(covariates)}

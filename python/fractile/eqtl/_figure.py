@@ -14,7 +14,6 @@ from fractile import _core, _engine
 from fractile._io.output import whole_file
 from fractile._types import Floats
 from fractile.eqtl._mapping import Batch, Mapper
-from fractile.eqtl._study import chromosome_key
 from fractile.plot import _label, _normal_qq
 
 _NAMED = 3
@@ -38,7 +37,7 @@ class _Genome:
     def __init__(self, mapper: Mapper, gene: str) -> None:
         self.place = mapper.study.phenotypes.places.get(gene)
         self._home = mapper.variants.chromosome(self.place[0]) if self.place else None
-        self._extents = mapper.variants.extents()
+        self.key, self._extents = mapper.variants.chromosome, mapper.variants.extents()
         if mapper.plan.cis is not None and self.place and self._home:
             reach = max(mapper.plan.cis, 1)
             self._extents = {self._home: (max(0, self.place[1] - reach), self.place[2] + reach)}
@@ -72,7 +71,7 @@ def _panel(ax: Axes, genome: _Genome, chosen: pd.DataFrame, quantile: float) -> 
     genome.draw(ax)
     placed = chosen.dropna(subset="pos")
     x = [
-        genome.x(chromosome_key(c), p) for c, p in zip(placed["chrom"], placed["pos"], strict=True)
+        genome.x(str(genome.key(c)), p) for c, p in zip(placed["chrom"], placed["pos"], strict=True)
     ]
     ax.axhline(0, color="black", linewidth=0.6)
     ax.vlines(x, 0, placed["beta"], linewidth=1)

@@ -11,11 +11,26 @@ from typing import Any
 import pandas as pd
 
 from fractile._io.output import table_bytes, whole_file, write_bytes
-from fractile.eqtl._mapping import Batch
+from fractile.eqtl._mapping import ALLELES, Batch
 
 _RESULTS = ("effects.tsv", "top.tsv", "genes.tsv", "pvalues.tsv.gz")
 #: What two runs must share for one to resume the other.
 _IDENTITY = ("format", "settings", "fingerprint")
+
+
+def _add_alleles(part: Path, width: int, variants: pd.DataFrame) -> None:
+    """Complete p-values that version 0.1 saved, in `width` columns. Those in doubt get NA."""
+    with gzip.open(part, "rb") as lines:
+        if lines.readline().count(b"\t") + 1 != width:
+            return
+    names = ["variant", "chrom", "pos"]
+    single = table_bytes(variants.drop_duplicates(names, keep=False)[names + ALLELES], header=False)
+    rows = (line.rsplit(b"\t", 2) for line in single.splitlines())
+    alleles = {key: b"\t".join(pair) for key, *pair in rows}
+    with whole_file(part) as stream, gzip.open(part) as old, gzip.open(stream, "wb", 1) as new:
+        for line in old:
+            found = alleles.get(b"\t".join(line.split(b"\t")[1:4]), b"NA\tNA")
+            new.write(b"%s\t%s\n" % (line.rstrip(b"\n"), found))
 
 
 class Folder:
@@ -76,13 +91,14 @@ class Folder:
         for name, frame in tables.items():
             write_bytes(self.path / f"{name}.tsv", table_bytes(frame))
 
-    def join_pvalues(self, batches: int, columns: list[str]) -> None:
+    def join_pvalues(self, batches: int, columns: list[str], variants: pd.DataFrame) -> None:
         """Gzip members end to end are one gzip file."""
         parts = [self._file(number, ".gz") for number in range(batches)]
         if not (self.path / "pvalues.tsv.gz").exists():
             with whole_file(self.path / "pvalues.tsv.gz") as stream:
                 stream.write(gzip.compress(("\t".join(columns) + "\n").encode()))
                 for part in parts:
+                    _add_alleles(part, columns.index(ALLELES[0]), variants)
                     with open(part, "rb") as source:
                         shutil.copyfileobj(source, stream)
         for part in parts:

@@ -11,11 +11,10 @@ from scipy.special import chdtrc
 
 from fractile import _core, _engine
 from fractile._types import Floats, Indices
-from fractile.eqtl._study import Study, Variants
+from fractile.eqtl._study import SPARE_SAMPLES, Study, Variants
 from fractile.eqtl._survey import Survey
 
-#: Samples that a gene needs beyond one for each covariate.
-_SPARE_SAMPLES = 3
+ALLELES = ["effect_allele", "other_allele"]
 
 Mask = NDArray[np.bool_]
 
@@ -85,6 +84,8 @@ class Mapper:
         self, X: _core.Matrix, study: Study, variants: Variants, plan: Plan, threads: int
     ) -> None:
         self.X, self.study, self.variants, self.plan = X, study, variants, plan
+        if plan.cis is not None:
+            study.require_shared_chromosome(variants)
         self._settings = _engine.Settings(threads=threads or X.threads, covariates=study.covariates)
         self._common: Survey | None = None
         self._tested: list[tuple[str, Survey, Mask, slice, Floats]] = []
@@ -116,12 +117,11 @@ class Mapper:
         for name, survey, eligible, span, duals in self._tested:
             columns = span.start + np.flatnonzero(eligible[span])
             each = chdtrc(1, survey.statistics(duals, quantiles, columns))
-            frame = self.variants.frame.iloc[columns][["variant", "chrom", "pos"]].reset_index(
-                drop=True
-            )
+            about = self.variants.frame.iloc[columns].reset_index(drop=True)
+            frame = about[["variant", "chrom", "pos"]]
             frame.insert(0, "gene", name)
             named = {f"p_{tau}": p for tau, p in zip(self.plan.quantiles, each, strict=True)}
-            yield frame.assign(**named, p_combined=cauchy_combination(each))
+            yield frame.assign(**named, p_combined=cauchy_combination(each)).join(about[ALLELES])
 
     def _window(self, name: str) -> Indices | None:
         if self.plan.cis is None:
@@ -134,8 +134,9 @@ class Mapper:
     def _gene(self, name: str) -> Gene:
         y, window = self.study.response(name), self._window(name)
         present = ~np.isnan(y)
-        if present.sum() < len(self.study.covariates) + _SPARE_SAMPLES:
-            raise ValueError(f"only {present.sum()} samples have a value")
+        if present.sum() < (count := len(self.study.covariates)) + SPARE_SAMPLES:
+            cause = f", too few for {count} covariates" if count else ""
+            raise ValueError(f"only {present.sum()} samples have a value{cause}")
         if np.ptp(y[present]) == 0:
             raise ValueError("its value is the same in every sample")
         if window is not None and not len(window):
@@ -158,9 +159,8 @@ class Mapper:
             windows = map(self._window, self.study.genes if complete else [g.name for g in group])
             ends = [int(w[k]) for w in windows if w is not None and len(w) for k in (0, -1)]
             first, last = min(ends), max(ends) + 1
-        survey = Survey(
-            self.X, group[0].present, self.study.covariates, first, last, self._settings.threads
-        )
+        present, copies, threads = group[0].present, self.variants.copies, self._settings.threads
+        survey = Survey(self.X, present, self.study.covariates, copies, first, last, threads)
         if complete:
             self._common = survey
         return survey

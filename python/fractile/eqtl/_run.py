@@ -9,13 +9,13 @@ from tqdm import tqdm
 
 from fractile import __version__
 from fractile.eqtl._folder import Folder
-from fractile.eqtl._mapping import Batch, Mapper
+from fractile.eqtl._mapping import ALLELES, Batch, Mapper
 from fractile.eqtl._study import Variants
 
 #: Genes that share passes, and a checkpoint. At five quantiles they fill five look-up tables.
 BATCH_GENES = 32
 _FORMAT = 1
-_VARIANT_COLUMNS = ["variant", "chrom", "pos", "effect_allele", "other_allele"]
+_VARIANT_COLUMNS = ["variant", "chrom", "pos", *ALLELES]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Results:
     pvalues : DataFrame or None
         Every variant's p-values, if asked for and not written to a folder.
     record : dict
-        The settings and the sample counts.
+        The settings, the sample counts, and under "reading" how each file was read.
     """
 
     effects: pd.DataFrame
@@ -83,6 +83,7 @@ def _record(mapper: Mapper, inputs: dict[str, Any]) -> dict[str, Any]:
         "version": __version__,
         "finished": False,
         "inputs": inputs,
+        "reading": study.reading,
         "settings": asdict(mapper.plan),
         "covariates": study.covariate_names,
         "samples": study.counts,
@@ -131,11 +132,12 @@ def run(
         "pos",
         *(f"p_{tau}" for tau in plan.quantiles),
         "p_combined",
+        *ALLELES,
     ]
     joined = None
     if folder:
         if plan.all_pvalues:
-            folder.join_pvalues(len(batches), heads)
+            folder.join_pvalues(len(batches), heads, mapper.variants.frame)
         folder.write_tables(tables)
         folder.write_record(record)
     elif plan.all_pvalues:

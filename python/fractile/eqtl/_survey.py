@@ -37,6 +37,7 @@ class Survey:
         X: _core.Matrix,
         present: Floats,
         covariates: Floats,
+        copies: Floats,
         first: int,
         last: int,
         threads: int,
@@ -58,7 +59,7 @@ class Survey:
             left = (spread > 0) * (1 - np.einsum("ij,ij->j", products[1:], products[1:]))
             #: The norm of each variant's residual on the covariates, over its own norm.
             self.norms[run] = np.sqrt(left * (left > _LEFT_AFTER_COVARIATES))
-            self.maf[run] = np.minimum(center, 2 - center) / 2
+            self.maf[run] = np.maximum(0, np.minimum(center, copies[run] - center)) / copies[run]
             self._fingerprints[run] = np.abs(products[0])
         self._order = first + np.argsort(self._fingerprints[first:last], kind="stable")
         self._sorted = self._fingerprints[self._order]

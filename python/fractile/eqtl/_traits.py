@@ -2,150 +2,223 @@
 
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from fractile._io import numbers
-from fractile._io.delimited import Grid, read_grid
-from fractile._io.table import Table, decimal_of, from_frame, key
+from fractile._io.grid import FrameCells, Grid, WithFirstRow
+from fractile._io.table import ROW_NAMES, Columns, Table, as_pandas, read_file
 from fractile._io.terms import choose_terms, encode
 from fractile._types import Floats, Indices
+from fractile.eqtl._layout import column_label, counts_rows, find_layout, head, is_id_name
+from fractile.eqtl._places import Place, chromosome_column, read_places
 from fractile.eqtl._samples import Samples
 
-_CHROMOSOME_NAMES = ("chr", "chrom", "chromosome")
-#: QTLtools puts a group and a strand after the four columns of a BED.
-_BED_EXTRAS = ("gid", "strand")
-_PLINK_MISSING = -9
+#: Columns of a PLINK table that name people, and are no values.
+_PEDIGREE = ("fid", "sid", "pat", "mat")
+#: What QTLtools and Bioconductor put beside a gene's name.
+_BED_EXTRAS = ("gid", "strand", "width", "length", "score")
+_GENE_HEADS = re.compile("gene|id|name|pheno|trait|feature|probe|symbol|entrez")
+_PLINK_MISSING, _PLINK_NO_LEVEL = -9, "NONE"
+_HINTS = ("; mend it, or name the covariate in --categorical", "")
 
 
 @dataclass
 class Traits:
-    """A table with a row for each sample, and a column for each gene or covariate."""
+    """A table with a row for each genotyped sample, and a column for each gene or covariate."""
 
     table: Table
-    rows: Indices  #: of X, for each of its samples; −1 for one without genotypes
+    rows: Indices  #: of X, for each sample of the file; −1 for one without genotypes
+    cells: Columns  #: of every sample of the file
     is_plink: bool = False
-    #: The chromosome, and the first and last base counted from 1, of genes that have them.
-    places: dict[str, tuple[str, int, int]] = field(default_factory=dict)
+    places: dict[str, Place] = field(default_factory=dict)
 
     def values(self, name: str, count: int) -> Floats:
         """Return a column in the order of X's `count` rows, with NaN where it has no value."""
-        own, matched = self.table.numbers(name), self.rows >= 0
+        own = self.table.numbers(name)
         if self.is_plink:
             own = np.where(own == _PLINK_MISSING, np.nan, own)
         values = np.full(count, np.nan)
-        values[self.rows[matched]] = own[matched]
+        values[self.rows[self.rows >= 0]] = own
         return values
 
 
-def _grid(source: Any, what: str) -> Grid:
-    """Read a file, or lay a data frame out as a file of it would be."""
+def listed(names: Sequence[str], most: int = 5) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def _grid(source: Any, what: str) -> tuple[Grid, set[str]]:
+    """Return a file, or a data frame laid out as a file of it, and its categorical columns."""
     if isinstance(source, str | os.PathLike):
-        return read_grid(source)
-    import pandas as pd
+        source, what = read_file(source), os.fspath(source)
+        if isinstance(source, Grid):
+            return source, set()
+    frame = as_pandas(source)
+    header = [str(name).strip() for name in frame.columns]
+    declared = {name for name, kind in zip(header, frame.dtypes, strict=True) if kind == "category"}
+    if frame.index.name is not None or frame.index.dtype.kind not in "iu":
+        header = ["" if name is None else str(name) for name in frame.index.names] + header
+        frame = frame.reset_index(allow_duplicates=True)
+    if not frame.size:
+        raise ValueError(f"{what} is empty")
+    return Grid(what, header, FrameCells(frame)), declared
 
-    frame = source.to_pandas() if hasattr(source, "to_pandas") else pd.DataFrame(source)
-    if not isinstance(frame.index, pd.RangeIndex) and frame.index.dtype.kind not in "iu":
-        frame = frame.reset_index()
-    table = from_frame(frame.astype("string"), what)
-    cells = np.array(list(table.columns.values()), dtype=object).T
-    return Grid(what, list(table.columns), cells, list(range(2, len(cells) + 2)), 1, "\t")
 
-
-def _table(grid: Grid, names: list[str], cells: Any, lines: list[int] | None, kind: str) -> Table:
-    """`cells` has a row for each name."""
+def _by_name(grid: Grid, names: Sequence[str], places: Sequence[int], kind: str) -> dict[str, int]:
     if not names:
         raise ValueError(f"{grid.path} has sample IDs, but no {kind}")
-    seen = set()
-    for name in names:
-        if name in seen or not name:
+    found: dict[str, int] = {}
+    for name, place in zip(names, places, strict=True):
+        if name in found or not name:
             why = f"the {kind} {name!r} twice" if name else f"a {kind} without a name"
             raise ValueError(f"{grid.path} has {why}")
-        seen.add(name)
-    columns = dict(zip(names, cells, strict=True))
-    decimal = decimal_of(replace(grid, cells=cells))
-    return Table(str(grid.path), columns, cells.shape[1], lines, decimal)
+        found[name] = place
+    return found
 
 
 def _with_plink_header(grid: Grid) -> Grid:
     """Give a PLINK file without a header, or a .fam, the names that PLINK would."""
-    cells = np.vstack([np.array(grid.header, dtype=object), grid.cells])
-    if str(grid.path).lower().endswith(".fam"):
-        cells = np.delete(cells, [2, 3, 4], axis=1)
-    header = ["FID", "IID", *(f"PHENO{k}" for k in range(1, cells.shape[1] - 1))]
-    return replace(grid, header=header, cells=cells, lines=[grid.header_line, *grid.lines])
-
-
-def _positions(cells: Any) -> Floats:
-    """Positions are whole numbers, so a mark before three digits parts thousands."""
-    plain = [re.sub(r"[.,](?=\d{3}(?:[.,]|$))", "", cell) for cell in cells]
-    return numbers.parse(np.array(plain, dtype=object), ".")[0]
-
-
-def _places(grid: Grid, names: list[str]) -> dict[str, tuple[str, int, int]]:
-    starts, ends = _positions(grid.cells[:, 1]), _positions(grid.cells[:, 2])
-    return {
-        name: (chrom, int(min(start + 1, end)), int(max(start + 1, end)))
-        for name, chrom, start, end in zip(names, grid.cells[:, 0], starts, ends, strict=True)
-        if start >= 0 and 0 < end < 2**62
-    }
-
-
-def read_traits(source: Any, samples: Samples, kind: str) -> Traits:
-    """Read a FastQTL BED, a PLINK table, or a plain one with its samples in rows or columns."""
-    grid = _grid(source, f"the {kind} table")
-    heads = [key(name).lstrip("# ") for name in grid.header]
-
-    def samples_in_rows(grid: Grid, id_column: int, is_plink: bool) -> Traits:
-        first = id_column + 1
-        table = _table(grid, grid.header[first:], grid.cells.T[first:], grid.lines, kind)
-        return Traits(table, samples.rows(list(grid.cells[:, id_column]), grid.path), is_plink)
-
-    def samples_in_columns(name_column: int, first: int) -> Traits:
-        names = list(grid.cells[:, name_column])
-        table = _table(grid, names, grid.cells[:, first:], None, kind)
-        table.row_names = np.array(grid.header[first:], dtype=object)
-        return Traits(table, samples.rows(grid.header[first:], grid.path))
-
-    if heads[0] in _CHROMOSOME_NAMES and len(heads) > 4:
-        traits = samples_in_columns(3, 6 if tuple(heads[4:6]) == _BED_EXTRAS else 4)
-        traits.places = _places(grid, list(traits.table.columns))
-        return traits
-    if "iid" in heads[:3]:
-        return samples_in_rows(grid, heads.index("iid"), True)
-    across = samples.count(grid.header[1:])
-    first, second = (
-        samples.count(list(column)) for column in grid.cells.T[[0, min(1, len(heads) - 1)]]
+    assert grid.lines is not None
+    header = ["FID", "IID"] + ["PAT", "MAT", "SEX"] * grid.path.lower().endswith(".fam")
+    header += [f"PHENO{k + 1}" for k in range(len(grid.header) - len(header))]
+    return replace(
+        grid,
+        header=header[: len(grid.header)],
+        cells=WithFirstRow(grid.header, grid.cells),
+        lines=np.r_[grid.header_line, grid.lines],
+        notes=[*grid.notes, "no header, so named as by PLINK"],
     )
-    # With no header, the first line is a sample like the others: FID, IID and numbers.
-    if (
-        len(heads) > 2
-        and second > across
-        and (
-            samples.count(grid.header[1:2])
-            or not numbers.parse(np.array(grid.header[-1:], object), ".")[1][0]
+
+
+def _in_rows(grid: Grid, id_column: int, samples: Samples, kind: str) -> Traits:
+    heads, ids = list(map(head, grid.header)), list(grid.column(id_column))
+    is_plink = heads[id_column] == "iid"
+    families = list(grid.column(heads.index("fid"))) if "fid" in heads else None
+    rows = samples.rows(ids, grid.path, families)
+    people: tuple[str, ...] = _PEDIGREE if is_plink else _PEDIGREE[:1]
+    people += ("sex",) * grid.path.lower().endswith(".fam")
+    skipped = {
+        k
+        for k, name in enumerate(grid.header)
+        if heads[k] in people
+        or (k == 0 and name in ROW_NAMES)
+        or (is_id_name(name) and list(grid.column(k)) == ids)
+    } - {id_column}
+    kept = [k for k in range(len(heads)) if k != id_column and k not in skipped]
+    places = _by_name(grid, [grid.header[k] for k in kept], kept, kind)
+
+    notes = [f"samples in rows, their IDs in {column_label(grid.header[id_column])}"]
+    if skipped:
+        notes.append(f"skipped {listed([column_label(grid.header[k]) for k in sorted(skipped)])}")
+    if others := [name for name, row in zip(ids, rows, strict=True) if row < 0]:
+        notes.append(f"skipped the rows that are no genotyped sample: {listed(others)}")
+    if families and (moved := samples.in_other_families(rows, families)):
+        notes.append(f"matched by IID alone, though {moved} have another FID in {samples.source}")
+    matched = np.flatnonzero(rows >= 0)
+    table = Table(
+        grid.path,
+        Columns(grid.cells, places, matched),
+        len(matched),
+        None if grid.lines is None else grid.lines[matched],
+        grid.decimal_mark(np.array(kept)),
+        np.array(ids, object)[matched],
+        notes=notes + grid.notes,
+    )
+    return Traits(table, rows, Columns(grid.cells, places), is_plink)
+
+
+def _name_column(grid: Grid, samples: Samples, taken: set[int], kind: str) -> int:
+    """Return the first column that can hold the names, where the samples are in the header."""
+    free = [k for k, name in enumerate(grid.header) if k not in taken]
+    named = [k for k in free if head(grid.header[k]) not in _BED_EXTRAS]
+    first, *rest = named if named and not samples.count([grid.header[named[0]]]) else free
+    numbered = grid.header[first] in ROW_NAMES and counts_rows(list(grid.column(first)))
+    if numbered and rest and (taken or _GENE_HEADS.search(head(grid.header[rest[0]]))):
+        first = first if not taken and samples.count([grid.header[rest[0]]]) else rest[0]
+    name = grid.header[first]
+    values, words = numbers.parse(grid.column(first), ".")
+    measured = not words.any() and (bool(taken) or bool((values != np.floor(values)).any()))
+    if samples.count([name]) or (measured and name and not _GENE_HEADS.search(head(name))):
+        raise ValueError(
+            f"{grid.path}: column {first + 1}, {name!r}, is a sample, but must hold the names of "
+            f"the {kind}s; add a column of them, headed {kind}"
         )
-    ):
-        return samples_in_rows(_with_plink_header(grid), 1, True)
-    if across > max(first, second):
-        return samples_in_columns(0, 1)
-    if samples.count(grid.header[:1]):
-        raise ValueError(f"{grid.path} begins with a sample; it needs a header line")
-    return samples_in_rows(grid, int(second > first), False)
+    return first
 
 
-def covariate_matrix(traits: Traits, count: int) -> tuple[list[str], Floats]:
+def _in_columns(grid: Grid, chromosome: int | None, samples: Samples, kind: str) -> Traits:
+    taken = set() if chromosome is None else set(range(chromosome, chromosome + 3))
+    name_column = _name_column(grid, samples, taken, kind)
+    left = [k for k in range(len(grid.header)) if k != name_column and k not in taken]
+    extras = [k for k in left if not grid.header[k] or head(grid.header[k]) in _BED_EXTRAS]
+    extras = [k for k in extras if not samples.count([grid.header[k]])]
+    columns = np.setdiff1d(np.array(left, np.int64), extras)
+    ids = np.array(grid.header, object)[columns]
+    rows = samples.rows(list(ids), grid.path)
+    names = list(grid.column(name_column))
+    places = _by_name(grid, names, range(len(names)), kind)
+
+    notes = [f"samples in the header, {kind}s in {column_label(grid.header[name_column])}"]
+    if chromosome is not None:
+        notes.append(f"positions in {', '.join(grid.header[chromosome : chromosome + 3])}")
+    if others := [grid.header[k] or "the row names" for k in extras] + list(ids[rows < 0]):
+        notes.append(f"skipped the columns that are no genotyped sample: {listed(others)}")
+    matched = columns[rows >= 0]
+    table = Table(
+        grid.path,
+        Columns(grid.cells, places, matched, transposed=True),
+        len(matched),
+        None,
+        grid.decimal_mark(matched),
+        ids[rows >= 0],
+        notes=notes + grid.notes,
+    )
+    located = {} if chromosome is None else read_places(grid, chromosome, names)
+    return Traits(table, rows, Columns(grid.cells, places, columns, True), places=located)
+
+
+def read_traits(source: Any, samples: Samples, kind: str, ids: str | None = None) -> Traits:
+    """Read a FastQTL BED, a PLINK table, or a plain one with its samples in rows or columns.
+
+    `ids` is the user's word on where the sample IDs are.
+    """
+    grid, declared = _grid(source, f"the {kind} table")
+    option = "--phenotype-ids" if kind == "gene" else f"--{kind}-ids"
+    heads = list(map(head, grid.header))
+    chromosome = chromosome_column(heads)
+    is_bed = chromosome is not None and "iid" not in heads
+    if ids is None and is_bed and (heads[0].startswith("chr") or samples.count(grid.header)):
+        return _in_columns(grid, chromosome, samples, kind)
+    layout = find_layout(grid, samples, ids, option)
+    if layout.id_column is None:
+        return _in_columns(grid, chromosome, samples, kind)
+    grid = _with_plink_header(grid) if layout.headless else grid
+    traits = _in_rows(grid, layout.id_column, samples, kind)
+    traits.table.declared_text = declared
+    return traits
+
+
+def covariate_matrix(
+    traits: Traits, count: int, categorical: Sequence[str] = ()
+) -> tuple[list[str], Floats]:
     """Return the names, and a row for each covariate or dummy, with NaN for samples left out."""
     table = traits.table
     if traits.is_plink:
+        columns = {}
         for name, cells in table.columns.items():
-            table.columns[name] = np.where(
-                numbers.parse(cells, table.decimal)[0] == _PLINK_MISSING, "", cells
-            )
-    terms, complete = choose_terms(table, list(table.columns), traits.rows >= 0)
+            coded = numbers.parse(cells, table.decimal)[0] == _PLINK_MISSING
+            columns[name] = np.where(coded | (cells == _PLINK_NO_LEVEL), "", cells)
+        table = replace(table, columns=columns)
+    declared = {table.find(name, "covariate") for name in categorical}
+    everyone = np.ones(table.rows, bool)
+    terms, complete = choose_terms(table, list(table.columns), everyone, declared, _HINTS)
     encoded = encode(table, terms, complete)
     values = np.full((encoded.shape[1], count), np.nan)
-    values[:, traits.rows[complete]] = encoded.T
+    values[:, traits.rows[traits.rows >= 0][complete]] = encoded.T
+    if constant := [term.name for term in terms if not term.features]:
+        table.notes.append(f"skipped, for having one level: {listed(constant)}")
     return [name for term in terms for name in term.features], values
