@@ -178,3 +178,27 @@ def test_the_real_vcf_is_part_of_the_bed(data):
     np.testing.assert_array_equal(
         region, open_matrix(folder / "geuvadis_chr22").gather(first + np.arange(300))
     )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (b"NUMPY\x01", b"NUMPY\x04", "version 4.0"),
+        (b"(3, 2), }", b"(3, 2,  }", "not a whole .npy file"),
+        (b"'descr'", b"'''escr", "not a whole .npy file"),
+        (b"(3, 2), ", b"(-3, 2),", "not a matrix"),
+    ],
+)
+def test_a_broken_npy_header_is_refused_by_name(old, new, message, tmp_path):
+    np.save(path := tmp_path / "x.npy", np.ones((3, 2)))
+    path.write_bytes(path.read_bytes().replace(old, new))
+    with pytest.raises(ValueError, match=rf"x\.npy .*{message}"):
+        open_matrix(path)
+
+
+def test_a_vcf_may_leave_ds_undeclared_and_turn_from_calls_to_dosages(tmp_path, monkeypatch):
+    monkeypatch.setattr(fractile._io.spool, "_BLOCK_VALUES", 3)
+    lines = VCF.splitlines(keepends=True)
+    (tmp_path / "x.vcf").write_text("".join(lines[k] for k in (0, 1, 3, 5, 4, 6)))
+    expected = [[1, 1.5, 2], [0.25, 1, 0.625], [1, 0, 0], [1, 2, 0]]
+    np.testing.assert_array_equal(everything(open_matrix(tmp_path / "x.vcf", memory=1)).T, expected)

@@ -337,7 +337,13 @@ def test_forms_of_a_bim(lines):
 
 @pytest.mark.parametrize(
     ("line", "message"),
-    [("1 v 0 100 G", "too few columns"), ("1 v 0 x G A", "'x' for its position"), ("1 v", "two")],
+    [
+        ("1 v 0 100 G", "too few columns"),
+        ("1 v 0 x G A", "'x' for its position"),
+        ("1 v", "two"),
+        ("1 my id 0 100 G A", "positions where alleles"),
+        ("1 v 0 1.000 G A", "could be a decimal mark"),
+    ],
 )
 def test_a_bad_bim_is_refused(line, message):
     genotypes = fileset()

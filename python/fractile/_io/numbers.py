@@ -10,6 +10,7 @@ from fractile._types import Floats
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "."})
 _GROUPING = "'’ \u00a0\u202f"
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+", re.A)
 
 
 def _pattern(decimal: str, other: str) -> re.Pattern[str]:
@@ -69,3 +70,17 @@ def parse(cells: NDArray[np.object_], decimal: str) -> tuple[Floats, NDArray[np.
         else:
             words[k] = cell.casefold() not in MISSING
     return values, words
+
+
+def positions(cells: list[str], source: object) -> tuple[Floats, NDArray[np.bool_]]:
+    """Parse whole numbers, in which a mark is a decimal one only if zeros follow it."""
+    grouped = [cell for cell in cells if _GROUPED.fullmatch(cell)]
+    if not grouped or not all(re.fullmatch(r"\d+\.000", cell) for cell in grouped):
+        cells = [re.sub("[.,]", "", cell) if _GROUPED.fullmatch(cell) else cell for cell in cells]
+    elif not any(re.fullmatch(r"(0|\d{4,})\.0+", cell) for cell in cells):
+        raise ValueError(
+            f"{source}: the point in the position {grouped[0]} could be a decimal mark or part "
+            "thousands; save the positions as plain whole numbers"
+        )
+    values, words = parse(np.array([cell.replace(",", ".") for cell in cells], object), ".")
+    return np.where(values == np.floor(values), values, np.nan), words

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, TextIO
 import numpy as np
 from numpy.typing import NDArray
 
+from fractile._extras import require
+from fractile._io import numbers
 from fractile._io.genotypes import VARIANT_COLUMNS, People, with_names
 from fractile._io.text import open_text
 
@@ -103,51 +105,54 @@ def checked_shape(bed: Path) -> tuple[People, int]:
     return people, variants
 
 
-def _whole_numbers(cells: "pd.Series[Any]", path: Path) -> NDArray[np.int64]:
-    import pandas as pd
-
-    values = pd.to_numeric(cells, errors="coerce").to_numpy(np.float64)
-    if (bad := ~(np.abs(values) < 2**53) | (values != np.floor(values))).any():
+def _positions(cells: "pd.Series[Any]", path: Path) -> NDArray[np.int64]:
+    if cells.str.fullmatch("-?[0-9]{1,18}").all():
+        return cells.astype("int64[pyarrow]").to_numpy(np.int64)
+    values = numbers.positions(cells.tolist(), path)[0]
+    if (bad := ~(np.abs(values) < 2**53)).any():
         place = int(bad.argmax())
         raise ValueError(f"{path}: variant {place + 1} has {cells.iloc[place]!r} for its position")
     return values.astype(np.int64)
 
 
-def read_variant_file(path: Path) -> "pd.DataFrame":
+def read_variant_file(path: Path, name: Path | None = None) -> "pd.DataFrame":
     """Read a .bim or a .pvar. The effect allele is A1, which a .pvar calls ALT."""
+    require("cli", "pandas", "pyarrow")
     import pandas as pd
 
-    with open_text(path) as stream:
-        top, names, first = _top(stream)
+    name = name or path
+    with open_text(path, name) as stream:
+        top, header, first = _top(stream)
         stream.seek(0)
         for _ in range(top):
             stream.readline()
-        no_distance = names is None and len(first) == 5
-        names = names or [name for name in _BIM if name != "CM" or not no_distance]
-        if not _COLUMNS.keys() <= set(names) or len(first) < 5:
-            raise ValueError(f"{path} must have a chromosome, an ID, a position and two alleles")
-        places = {names.index(name): ours for name, ours in _COLUMNS.items()}
+        heads = header or [head for head in _BIM if head != "CM" or len(first) > 5]
+        if not _COLUMNS.keys() <= set(heads) or len(first) < 5:
+            raise ValueError(f"{name} must have a chromosome, an ID, a position and two alleles")
+        places = {heads.index(head): ours for head, ours in _COLUMNS.items()}
         try:
             frame = pd.read_csv(
                 stream,
                 sep=r"\s+",
                 header=None,
-                # Further columns are ignored, unless they would put the position in doubt.
-                usecols=None if no_distance else list(places),
+                # With no header, a line that is longer than the others may have shifted columns.
+                usecols=list(places) if header else None,
                 dtype="str",
                 na_filter=False,
                 quoting=csv.QUOTE_NONE,
-            ).rename(columns=places)
+            )
         except UnicodeError:
             raise
         except ValueError as error:
-            raise ValueError(f"{path} has lines of different lengths: {error}") from None
-    short = frame[places[max(places)]] == ""
-    if no_distance:  # or is the last column missing, and the position where an allele should be?
-        short |= bool(frame["effect_allele"].str.fullmatch(r"\d\d+").all())
-    if short.any():
-        raise ValueError(f"{path}: variant {short.argmax() + 1} has too few columns")
-    return frame.assign(pos=_whole_numbers(frame["pos"], path))[list(_COLUMNS.values())]
+            raise ValueError(f"{name} has lines of different lengths: {error}") from None
+    if (short := frame.iloc[:, -1] == "").any():
+        raise ValueError(f"{name}: variant {short.argmax() + 1} has too few columns")
+    frame = frame.rename(columns=places)[VARIANT_COLUMNS]
+    if frame["effect_allele"].str.fullmatch("[0-9][0-9]+").all():
+        raise ValueError(
+            f"{name} has positions where alleles should be; has it too few columns, or too many?"
+        )
+    return frame.assign(pos=_positions(frame["pos"], name))
 
 
 def read_variants(bed: Path) -> "pd.DataFrame":

@@ -109,11 +109,15 @@ def from_document(document: dict[str, Any]) -> TableModel:
     coefs = np.zeros((len(fits), len(features)))
     for k, fit in enumerate(fits):
         for name, value in fit["coefficients"].items():
+            if name not in places:
+                raise ValueError(f"it has a coefficient for {name!r}, which is not in its columns")
             coefs[k, places[name]] = value
     intercepts = np.array([fit["intercept"] for fit in fits], dtype=np.float64)
     if not (fits and np.isfinite(coefs).all() and np.isfinite(intercepts).all()):
         raise ValueError("it must have at least one fit, and finite coefficients")
     quantiles = [float(fit["quantile"]) for fit in fits]
+    if not all(0 < quantile < 1 for quantile in quantiles):
+        raise ValueError("its quantiles must lie between 0 and 1")
     return TableModel(document, document["target"], quantiles, features, coefs, intercepts, terms)
 
 
@@ -139,5 +143,6 @@ def load_model(path: FilePath) -> TableModel:
         raise ValueError(f"{path} has format {version!r}; this version of fractile reads {FORMAT}")
     try:
         return from_document(document)
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
-        raise ValueError(f"{path} is a damaged model file: {error!r}") from None
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError) as error:
+        cause = f"it lacks the key {error}" if isinstance(error, KeyError) else error
+        raise ValueError(f"{path} is a damaged model file: {cause}") from None

@@ -7,13 +7,11 @@ import numpy as np
 
 from fractile._io import numbers
 from fractile._io.grid import Grid
-from fractile._types import Floats
 
 #: The chromosome, and the first and last base counted from 1.
 Place = tuple[str, int, int]
 
 _CHROMOSOME_HEADS = re.compile(r"(x\.)?(chr|chrom|chromosome)(.?name)?|seqnames?|seqid|contig")
-_GROUPED = re.compile(r"[1-9]\d{0,2}([.,]\d{3})+")
 #: The pseudoautosomal regions have X's coordinates.
 _SYNONYMS = {"m": "mt", "xy": "x", "par1": "x", "par2": "x"}
 #: PLINK's numbers for human chromosomes.
@@ -30,28 +28,14 @@ def chromosome_column(heads: list[str]) -> int | None:
     return 0 if len(heads) > 3 and heads[1:3] == ["start", "end"] else None
 
 
-def _positions(cells: list[str], source: str) -> Floats:
-    """Positions are whole numbers, so a mark is a decimal one only if zeros follow it."""
-    grouped = [cell for cell in cells if _GROUPED.fullmatch(cell)]
-    if grouped and all(re.fullmatch(r"\d+\.000", cell) for cell in grouped):
-        if not any(re.fullmatch(r"(0|\d{4,})\.0+", cell) for cell in cells):
-            raise ValueError(
-                f"{source}: the point in the position {grouped[0]} could be a decimal mark or "
-                "part thousands; save the positions as plain whole numbers"
-            )
-    else:
-        cells = [re.sub("[.,]", "", cell) if _GROUPED.fullmatch(cell) else cell for cell in cells]
-    values, words = numbers.parse(np.array([c.replace(",", ".") for c in cells], object), ".")
+def read_places(grid: Grid, first: int, names: list[str]) -> dict[str, Place]:
+    cells = [*grid.column(first + 1), *grid.column(first + 2)]
+    both, words = numbers.positions(cells, grid.path)
     if 2 * words.sum() >= len(words):
         raise ValueError(
-            f"{source} has {cells[words.argmax()]!r} for a start or an end; is its header a name "
-            "short, or are its columns in another order?"
+            f"{grid.path} has {cells[words.argmax()]!r} for a start or an end; is its header a "
+            "name short, or are its columns in another order?"
         )
-    return np.where(values == np.floor(values), values, np.nan)
-
-
-def read_places(grid: Grid, first: int, names: list[str]) -> dict[str, Place]:
-    both = _positions([*grid.column(first + 1), *grid.column(first + 2)], grid.path)
     rows = zip(names, grid.column(first), *np.split(both, 2), strict=True)
     return {
         name: (chrom, int(min(start + 1, end)), int(max(start + 1, end)))
