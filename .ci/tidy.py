@@ -23,6 +23,7 @@ GROUPS = [
     ["src/solvers"],
     ["src/models"],
     ["src/matrix"],
+    ["src/genetics"],
     ["src/runtime", "src/kernels", "src/cluster"],
 ]
 

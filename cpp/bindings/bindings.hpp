@@ -34,6 +34,7 @@ py::array_t<T> to_array(const std::vector<T>& values) {
 Callback interruptible(py::handle progress);
 
 void bind_cluster(py::module_& module);
+void bind_genetics(py::module_& module);
 void bind_matrices(py::module_& module);
 void bind_models(py::module_& module);
 void bind_plq(py::module_& module);

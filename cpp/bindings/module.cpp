@@ -31,6 +31,7 @@ PYBIND11_MODULE(_core, module) {
     bind_matrices(module);
     bind_models(module);
     bind_cluster(module);
+    bind_genetics(module);
     bind_plq(module);
     bind_probes(module);
 

@@ -11,6 +11,7 @@ _moved.register()
 
 if TYPE_CHECKING:
     from fractile import datasets, eqtl, mpi, plot, plq
+    from fractile._credible_sets import credible_sets
     from fractile._estimators.cross_validation import QuantileLassoCV, QuantileOMPCV
     from fractile._estimators.lasso import QuantileLasso
     from fractile._estimators.omp import QuantileOMP
@@ -23,6 +24,7 @@ __all__ = [
     "QuantileLassoCV",
     "QuantileOMP",
     "QuantileOMPCV",
+    "credible_sets",
     "datasets",
     "eqtl",
     "lasso_path",
@@ -40,6 +42,7 @@ _HOMES = {
     "QuantileLassoCV": "_estimators.cross_validation",
     "QuantileOMP": "_estimators.omp",
     "QuantileOMPCV": "_estimators.cross_validation",
+    "credible_sets": "_credible_sets",
     "lasso_path": "_estimators.paths",
     "load_model": "_io.table_model",
     "omp_path": "_estimators.paths",

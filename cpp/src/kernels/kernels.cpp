@@ -1,6 +1,7 @@
 // Compiled once for each instruction set, with FRACTILE_KERNELS, FRACTILE_ISA_NAME and
 // FRACTILE_LANES set to match its flags.
 #include "kernels/code_kernels.hpp"
+#include "kernels/permutation_kernels.hpp"
 #include "kernels/scan_kernels.hpp"
 #include "kernels/solver_kernels.hpp"
 
@@ -26,6 +27,8 @@ extern const Kernels FRACTILE_KERNELS{
     .packed_products = packed_products,
     .table_products = table_products,
     .survivors = survivors,
+    .sum_rows = sum_rows,
+    .count_differences = count_differences,
 };
 
 }  // namespace fractile::detail

@@ -35,6 +35,23 @@ struct FilterVector {
     float step, code_sum, sum, error;
 };
 
+/// One step of `sum_rows`: row `target` of a table becomes the sum of the next `terms` terms.
+struct RowSum {
+    std::int32_t target, terms;
+    float gain;
+};
+struct RowTerm {
+    std::int32_t row;
+    float factor;
+};
+/// Floats to a row of that table: eight AVX2 registers, which hide the latency of their additions.
+constexpr Index kRowWidth = 64;
+
+/// For each of 64 samples, whether it has at least one copy of an allele, and whether two.
+struct CallBits {
+    std::uint64_t one, two;
+};
+
 /// Short columns are measured and encoded in runs of about this many values, which stay in the
 /// first-level cache.
 constexpr Index kMeasuredValues = 1536;
@@ -116,6 +133,14 @@ struct Kernels {
     ///   |c.step·(products − c.mean·v.code_sum)·v.step + c.drift·v.sum| + c.error + c.norm·v.error
     Index (*survivors)(const float* products, const FilterColumns* c, const FilterVector* v,
                        float cut, Index count, Index* out);
+
+    /// Takes the steps in order, and raises largest[k] to gain·|entry k| of each row that it makes.
+    void (*sum_rows)(const RowSum* sums, Index count, const RowTerm* terms, float* table,
+                     float* largest);
+
+    /// out[j] = the number of samples whose calls in column j and in x differ.
+    void (*count_differences)(const CallBits* columns, Index count, Index words, const CallBits* x,
+                              Index* out);
 };
 
 extern const Kernels baseline_kernels;
