@@ -107,7 +107,7 @@ def checked_shape(bed: Path) -> tuple[People, int]:
 
 def _positions(cells: "pd.Series[Any]", path: Path) -> NDArray[np.int64]:
     if cells.str.fullmatch("-?[0-9]{1,18}").all():
-        return cells.astype("int64[pyarrow]").to_numpy(np.int64)
+        return np.asarray(cells.astype("int64[pyarrow]"), np.int64)
     values = numbers.positions(cells.tolist(), path)[0]
     if (bad := ~(np.abs(values) < 2**53)).any():
         place = int(bad.argmax())
