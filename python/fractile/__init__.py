@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from fractile._estimators.lasso import QuantileLasso
     from fractile._estimators.omp import QuantileOMP
     from fractile._estimators.paths import lasso_path, omp_path
+    from fractile._estimators.regressor import QuantileRegressor
     from fractile._io.matrices import open_matrix
     from fractile._io.table_model import load_model
 
@@ -24,6 +25,7 @@ __all__ = [
     "QuantileLassoCV",
     "QuantileOMP",
     "QuantileOMPCV",
+    "QuantileRegressor",
     "credible_sets",
     "datasets",
     "eqtl",
@@ -43,6 +45,7 @@ _HOMES = {
     "QuantileOMP": "_estimators.omp",
     "QuantileOMPCV": "_estimators.cross_validation",
     "credible_sets": "_credible_sets",
+    "QuantileRegressor": "_estimators.regressor",
     "lasso_path": "_estimators.paths",
     "load_model": "_io.table_model",
     "omp_path": "_estimators.paths",
