@@ -2,8 +2,9 @@
 //
 // A score is |Σ aᵢuᵢ|/n for a standardised column a and rows u drawn from the dual at hand, with
 // weights as repeats. Normal tails fail when both are skewed (a rare allele, τ = 0.1), so each
-// tail is a saddlepoint approximation, made once for each group of columns of like shape. The sum
-// of the tails over all columns bounds the chance that any passes (Bonferroni).
+// tail is a saddlepoint approximation, made once for each group of columns of like shape, with a
+// continuity correction where scores lie on a lattice (a dummy, under the check loss). The sum of
+// the tails over all columns bounds the chance that any passes (Bonferroni).
 #pragma once
 
 #include "matrix/shapes.hpp"
@@ -14,6 +15,12 @@ namespace fractile::detail {
 /// The chance that noise passes the thresholds of `alpha="pivotal"` and `n_nonzero_coefs="auto"`.
 constexpr double kNoiseLevel = 0.05;
 
+/// A discrete distribution, in ascending order of value.
+struct Atom {
+    double value, mass;
+};
+using Atoms = std::vector<Atom>;
+
 class NoiseModel {
 public:
     /// `count` is the sum of the caller's weights. Without `centred`, u does not sum to zero and
@@ -22,6 +29,10 @@ public:
 
     /// The expected number of columns that score above `score`.
     [[nodiscard]] double exceedances(const std::vector<ShapeGroup>& groups, double score) const;
+
+    /// The same for columns that have had covariates projected out, which blurs their lattices.
+    [[nodiscard]] double residual_exceedances(const std::vector<ShapeGroup>& groups,
+                                              double score) const;
 
     /// The score that `level` columns are expected to pass.
     [[nodiscard]] double threshold(const std::vector<ShapeGroup>& groups, double level) const;
@@ -32,6 +43,8 @@ private:
     double exceedances(const std::vector<ShapeGroup>& groups, double score, Values& tilts) const;
 
     double count_, spread_ = 0, skewness_ = 0, kurtosis_ = 1;
+    bool lattices_ = true;
+    Atoms histogram_;  ///< of u over its spread; empty if u says little of the noise
 };
 
 }  // namespace fractile::detail

@@ -46,7 +46,7 @@ private:
         for (ShapeGroup& group : groups_) group.gain = 1;
         const double freedom = std::max(1.0, count - static_cast<double>(set.problem.cols()));
         const NoiseModel noise(set.problem, solver_.solution().u, true, count);
-        out_.exceedances = noise.exceedances(groups_, score_ * std::sqrt(freedom / count));
+        out_.exceedances = noise.residual_exceedances(groups_, score_ * std::sqrt(freedom / count));
     }
 
     const Options& options_;
