@@ -6,7 +6,7 @@ fractile_configure(fractile)
 target_include_directories(fractile INTERFACE
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-target_link_libraries(fractile PRIVATE Threads::Threads)
+target_link_libraries(fractile PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
 set(FRACTILE_LINKS_OPENMP OFF)
 if(FRACTILE_OPENMP AND OpenMP_CXX_FOUND)
   set(FRACTILE_LINKS_OPENMP ON)

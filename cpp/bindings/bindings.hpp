@@ -10,6 +10,7 @@
 #include <span>
 
 #include "fractile/model.hpp"
+#include "gil.hpp"
 
 namespace fractile::bindings {
 

@@ -19,28 +19,29 @@ public:
     [[nodiscard]] int size() const override { return size_; }
 
     void barrier(const std::string& failure) override {
-        const py::gil_scoped_acquire gil;
-        adapter_.attr("barrier")(py::bytes(failure));
+        with_gil([&] { adapter_.attr("barrier")(py::bytes(failure)); });
     }
     Bytes broadcast(Bytes message) override {
-        const py::gil_scoped_acquire gil;
-        return adapter_.attr("broadcast")(py::bytes(message)).cast<Bytes>();
+        return with_gil(
+            [&] { return adapter_.attr("broadcast")(py::bytes(message)).cast<Bytes>(); });
     }
     Bytes scatter(std::vector<Bytes> messages) override {
-        const py::gil_scoped_acquire gil;
-        py::list each;
-        for (const Bytes& message : messages) each.append(py::bytes(message));
-        return adapter_.attr("scatter")(each).cast<Bytes>();
+        return with_gil([&] {
+            py::list each;
+            for (const Bytes& message : messages) each.append(py::bytes(message));
+            return adapter_.attr("scatter")(each).cast<Bytes>();
+        });
     }
     std::vector<Bytes> gather(Bytes message) override {
-        const py::gil_scoped_acquire gil;
-        return adapter_.attr("gather")(py::bytes(message)).cast<std::vector<Bytes>>();
+        return with_gil(
+            [&] { return adapter_.attr("gather")(py::bytes(message)).cast<std::vector<Bytes>>(); });
     }
     void sum(std::span<double> values) override {
-        const py::gil_scoped_acquire gil;
-        const auto size = static_cast<py::ssize_t>(values.size());
-        adapter_.attr("sum")(
-            py::memoryview::from_buffer(values.data(), {size}, {py::ssize_t{sizeof(double)}}));
+        with_gil([&] {
+            const auto size = static_cast<py::ssize_t>(values.size());
+            adapter_.attr("sum")(
+                py::memoryview::from_buffer(values.data(), {size}, {py::ssize_t{sizeof(double)}}));
+        });
     }
 
 private:
@@ -62,8 +63,8 @@ void bind_cluster(py::module_& module) {
         .def(
             "serve",
             [](DistributedMatrix& X, int threads) { X.serve(threads, interruptible(Py_None)); },
-            py::call_guard<py::gil_scoped_release>())
-        .def("stop", &DistributedMatrix::stop, py::call_guard<py::gil_scoped_release>());
+            py::call_guard<WithoutGil>())
+        .def("stop", &DistributedMatrix::stop, py::call_guard<WithoutGil>());
 }
 
 }  // namespace fractile::bindings

@@ -18,7 +18,7 @@ struct OwnedVariants {
     template <class Work>
     auto run(Work work) const {
         const detail::Variants variants{X, view(columns), view(rows), view(basis)};
-        const py::gil_scoped_release released;
+        const WithoutGil released;
         const detail::Call call(threads, interruptible(Py_None));
         return work(variants);
     }
@@ -53,16 +53,18 @@ py::dict find_sets(const Matrix& X, const Array<double>& y, double quantile,
     if (squares) {
         precision.squares = view(*squares);
         precision.apply = [&apply](std::span<double> x) {
-            const py::gil_scoped_acquire gil;
-            const auto size = static_cast<py::ssize_t>(x.size());
-            const auto result = apply(Array<double>(size, x.data())).cast<Array<double>>();
-            if (result.size() != size) throw std::invalid_argument("precision changed a length");
-            std::copy_n(result.data(), size, x.data());
+            with_gil([&] {
+                const auto size = static_cast<py::ssize_t>(x.size());
+                const auto result = apply(Array<double>(size, x.data())).cast<Array<double>>();
+                if (result.size() != size)
+                    throw std::invalid_argument("precision changed a length");
+                std::copy_n(result.data(), size, x.data());
+            });
         };
     }
     CredibleSets found;
     {
-        const py::gil_scoped_release released;
+        const WithoutGil released;
         found = detail::susie(X, view(y), quantile, options, precision);
     }
     py::list sets;

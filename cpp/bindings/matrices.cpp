@@ -49,7 +49,7 @@ ColumnMajor gather(const Matrix& X, const Array<Index>& wanted, int threads) {
     std::vector<double*> out;
     for (Index k = 0; k < wanted.size(); ++k) out.push_back(result.mutable_data() + k * X.rows());
     {
-        const py::gil_scoped_release released;
+        const WithoutGil released;
         const detail::Call call(threads, interruptible(Py_None));
         if (!out.empty()) X.gather(columns, out);
     }
@@ -67,7 +67,7 @@ std::shared_ptr<Matrix> from_file(py::handle part, Index memory, std::vector<boo
         .offset = part.attr("offset").cast<Index>()};
     const FileOptions options{memory, part.attr("first").cast<Index>(),
                               part.attr("last").cast<Index>(), std::move(imputed_from)};
-    const py::gil_scoped_release released;
+    const WithoutGil released;
     const detail::Call call(1, interruptible(Py_None));
     return file_matrix(layout, options);
 }
@@ -94,7 +94,7 @@ py::dict column_products(const Matrix& X, const std::optional<Array<double>>& we
     const detail::Scaling scaling{
         weights ? view(*weights) : std::span<const double>(), {}, first, last, true, true, false};
     {
-        const py::gil_scoped_release released;
+        const WithoutGil released;
         const detail::Call call(threads, interruptible(Py_None));
         const auto scanner = X.scanner({});
         scanner->set_scalings({&scaling, 1});
@@ -122,6 +122,8 @@ void bind_matrices(py::module_& module) {
     // An opened matrix may set these for itself.
     module.attr("Matrix").attr("progress") = py::none();
     module.attr("Matrix").attr("threads") = 0;
+    // A view of a data frame has the labels of its columns.
+    module.attr("Matrix").attr("names") = py::none();
 
     module.def("dense_matrix", &dense, py::arg("values").noconvert(), py::keep_alive<0, 1>());
     module.def("sparse_matrix", &sparse, py::arg("rows"), py::arg("starts").noconvert(),

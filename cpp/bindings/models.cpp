@@ -109,7 +109,7 @@ py::list solve_lasso(const Matrix& X, const py::list& jobs, py::handle common, d
     }
     std::vector<LassoPath> paths;
     {
-        const py::gil_scoped_release released;
+        const WithoutGil released;
         paths = lasso_paths(X, problems, options);
     }
     py::list results;
@@ -135,7 +135,7 @@ py::list solve_omp(const Matrix& X, const py::list& jobs, py::handle common, con
     }
     std::vector<OmpPath> paths;
     {
-        const py::gil_scoped_release released;
+        const WithoutGil released;
         paths = omp_paths(X, problems, options);
     }
     py::list results;
@@ -155,7 +155,7 @@ py::list rank_scores(const Matrix& X, const py::list& jobs, py::handle common) {
     for (const py::handle job : jobs) problems.push_back(arguments.problem(job));
     std::vector<detail::RankScore> scores;
     {
-        const py::gil_scoped_release released;
+        const WithoutGil released;
         scores = detail::rank_scores(X, problems, options, norms);
     }
     py::list results;

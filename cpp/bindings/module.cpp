@@ -1,16 +1,18 @@
 #include "bindings.hpp"
 #include "fractile/files.hpp"
 #include "kernels/dispatch.hpp"
+#include "runtime/machine.hpp"
 #include "runtime/parallel.hpp"
 
 namespace fractile::bindings {
 
 Callback interruptible(py::handle progress) {
     return [progress](const Progress& at) {
-        const py::gil_scoped_acquire gil;
-        if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-        if (!progress.is_none()) progress(at.passes, at.columns_done, at.problems_done);
-        return true;
+        return with_gil([&] {
+            if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+            if (!progress.is_none()) progress(at.passes, at.columns_done, at.problems_done);
+            return true;
+        });
     };
 }
 
@@ -43,5 +45,6 @@ PYBIND11_MODULE(_core, module) {
             names.emplace_back(set->name);
         return names;
     });
+    module.def("require_memory", &detail::require_memory);
     module.def("default_threads", [] { return detail::allowed_threads(0); });
 }

@@ -39,7 +39,7 @@ py::dict solve(const plq::Function& f, py::handle constraints, double tol, Index
     const plq::Affine bounds = constraints.is_none() ? plq::Affine{} : to_affine(constraints);
     plq::Result result;
     {
-        const py::gil_scoped_release released;
+        const WithoutGil released;
         result = plq::solve(f, bounds, {tol, max_iter, threads, interruptible(Py_None)});
     }
     py::list log;

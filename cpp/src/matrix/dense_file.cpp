@@ -24,7 +24,9 @@ public:
           first_(options.first_column),
           cols_(options.last_column - options.first_column),
           memory_(options.memory),
-          file_(layout.path, layout.offset + layout.rows * layout.cols * kSize) {}
+          file_(layout.path, layout.offset + layout.rows * layout.cols * kSize) {
+        if (layout.rows * cols_ * kSize > memory_) file_.outwait_time_stamp();
+    }
 
     [[nodiscard]] Index rows() const override { return layout_.rows; }
     [[nodiscard]] Index cols() const override { return cols_; }
@@ -42,6 +44,7 @@ public:
                 file_.read(position(i, first), count * kSize, out + (i - top) * count);
             }
         }
+        file_.require_unchanged();
     }
 
     void read(Index first, Index count, double* out) const override {

@@ -25,7 +25,10 @@ public:
           cols_(options.last_column - options.first_column),
           start_(layout.offset + options.first_column * calls.bytes()),
           file_(std::make_unique<File>(layout.path, layout.offset + layout.cols * calls.bytes())) {
-        if (cols_ * calls.bytes() > memory) return;
+        if (cols_ * calls.bytes() > memory) {
+            file_->outwait_time_stamp();
+            return;
+        }
         require_memory(static_cast<double>(cols_ * calls.bytes()),
                        "holding " + layout.path.string());
         static_cast<void>(packed(0, cols_, cache_));
@@ -43,6 +46,7 @@ public:
         const Index size = count * calls.bytes();
         std::fill_n(room.reserve(size + kCodeGroup) + size, kCodeGroup, 0);
         file_->read(start_ + first * calls.bytes(), size, room.data());
+        file_->require_unchanged();
         return room.data();
     }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cerrno>
 #include <system_error>
+#include <thread>
 
 #include "runtime/parallel.hpp"
 
@@ -11,6 +12,7 @@
 #include <windows.h>
 #else
 #include <fcntl.h>
+#include <sys/stat.h>
 #include <unistd.h>
 #endif
 
@@ -36,8 +38,27 @@ Index read_some(std::intptr_t handle, Index position, Index bytes, void* out) {
         ReadFile(reinterpret_cast<HANDLE>(handle), out, static_cast<DWORD>(bytes), &got, &at);
     return done || GetLastError() == ERROR_HANDLE_EOF ? Index{got} : -1;
 }
+// Windows lets nobody write to a file that is open for FILE_SHARE_READ alone.
+File::Stamp stamp_of(std::intptr_t /*handle*/) { return {}; }
 #else
-std::string last_error() { return std::generic_category().message(errno); }
+std::string last_error() {
+    const int code = errno;
+    const std::string reason = std::generic_category().message(code);
+    if (code != EMFILE) return reason;
+    return reason + "; a streamed file stays open, so raise the limit with `ulimit -n`, " +
+           "give a memory budget that holds the files, or merge them";
+}
+File::Stamp stamp_of(std::intptr_t handle) {
+    struct stat status{};
+    if (fstat(static_cast<int>(handle), &status) != 0) return {};
+#ifdef __APPLE__
+    const timespec time = status.st_mtimespec;
+#else
+    const timespec time = status.st_mtim;
+#endif
+    return {status.st_size,
+            std::chrono::seconds(time.tv_sec) + std::chrono::nanoseconds(time.tv_nsec)};
+}
 std::intptr_t open_file(const std::filesystem::path& path) {
     return open(path.c_str(), O_RDONLY | O_CLOEXEC);
 }
@@ -55,6 +76,7 @@ Index read_some(std::intptr_t handle, Index position, Index bytes, void* out) {
 File::File(const std::filesystem::path& path, Index size)
     : name_(path.string()), handle_(open_file(path)) {
     if (handle_ == -1) fail(last_error());
+    opened_ = stamp_of(handle_);
     std::error_code error;
     const auto actual = static_cast<Index>(std::filesystem::file_size(path, error));
     if (error || actual < size) {
@@ -78,9 +100,25 @@ void File::read(Index position, Index bytes, void* out) const {
         const Index got = read_some(handle_, position + done, std::min(bytes - done, kLargestRead),
                                     static_cast<char*>(out) + done);
         if (got < 0) fail(last_error());
-        if (got == 0) fail("it is truncated: there is no byte " + std::to_string(position + done));
+        if (got == 0) {
+            fail("it is truncated, and so has changed since it was opened: there is no byte " +
+                 std::to_string(position + done));
+        }
         done += got;
     }
+}
+
+void File::require_unchanged() const {
+    if (stamp_of(handle_) != opened_) fail("it has changed since it was opened; open it again");
+}
+
+// Stamps move in ticks of the kernel's clock, or on some file systems in whole seconds, so two
+// writes in quick succession can get the same one.
+void File::outwait_time_stamp() const {
+    using namespace std::chrono_literals;
+    const auto tick = opened_.modified % 1s == 0s ? 1020ms : 20ms;
+    const auto age = std::chrono::system_clock::now().time_since_epoch() - opened_.modified;
+    if (age >= 0s && age < tick) std::this_thread::sleep_for(tick - age);
 }
 
 void File::read_ahead([[maybe_unused]] Index position, [[maybe_unused]] Index bytes) const {

@@ -2,6 +2,7 @@
 // as this process's memory, and a file cut short is an error and not a signal.
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 
 #include "fractile/files.hpp"
@@ -17,14 +18,26 @@ public:
     ~File();
 
     void read(Index position, Index bytes, void* out) const;
+    /// Throws if the file was written to after it was opened. Call it after a run of reads.
+    void require_unchanged() const;
+    /// For a file that stays open: returns once any later write must show in its time stamp.
+    void outwait_time_stamp() const;
     /// Has the system fetch these bytes while the caller computes.
     void read_ahead(Index position, Index bytes) const;
+
+    /// What a write changes.
+    struct Stamp {
+        Index size = 0;
+        std::chrono::nanoseconds modified{};  ///< since the epoch of the system clock
+        bool operator==(const Stamp&) const = default;
+    };
 
 private:
     [[noreturn]] void fail(const std::string& reason) const;
 
     std::string name_;
     std::intptr_t handle_;
+    Stamp opened_;
 };
 
 }  // namespace fractile::detail

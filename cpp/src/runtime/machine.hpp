@@ -5,10 +5,16 @@
 
 namespace fractile::detail {
 
-/// The whole cores that the CPU quota in `cgroup_root` allows; a large number without a quota.
-int quota_cores(const std::string& cgroup_root);
+/// Infinity stands for no limit.
+struct CgroupLimits {
+    double cores, bytes;
+};
 
-/// `quota_cores` of this process, read once.
+/// The least limits from a process's control groups up to the top of the tree at `root`, in
+/// either version. `membership` is its /proc/self/cgroup.
+CgroupLimits cgroup_limits(const std::string& root, const std::string& membership);
+
+/// The whole cores that this process's CPU quota allows; a large number without a quota.
 int container_cores();
 
 /// Throws TooLarge, naming `what` and its size, if `bytes` exceed the memory there is.

@@ -2,7 +2,10 @@
 
 #include <algorithm>
 #include <exception>
+#include <fstream>
 #include <mutex>
+#include <sstream>
+#include <string_view>
 #include <thread>
 
 #include "runtime/machine.hpp"
@@ -12,6 +15,10 @@
 #endif
 #ifndef _WIN32
 #include <pthread.h>
+#endif
+#ifdef __GLIBC__
+#include <dlfcn.h>
+#include <link.h>
 #endif
 
 namespace fractile::detail {
@@ -26,8 +33,36 @@ thread_local Call* call_of_thread = nullptr;
 thread_local bool in_region = false;
 thread_local bool is_worker = false;
 
+#ifdef __GLIBC__
+/// Whether this process came from a fork with no exec since, as the kernel's flags say.
+bool is_forked_child() {
+    constexpr unsigned kForkNoExec = 0x40, kFieldsBeforeFlags = 6;
+    std::string line, skipped;
+    std::getline(std::ifstream("/proc/self/stat"), line);
+    std::istringstream after_name(line.substr(line.rfind(')') + 1));
+    for (unsigned field = 0; field < kFieldsBeforeFlags; ++field) after_name >> skipped;
+    unsigned flags = 0;
+    after_name >> flags;
+    return (flags & kForkNoExec) != 0;
+}
+
+/// Whether this library was loaded into a forked child that had GNU OpenMP already.
+bool inherits_openmp() {
+    Dl_info info{};
+    void* own = nullptr;
+    if (dladdr1(&kWorkPerThread, &info, &own, RTLD_DL_LINKMAP) == 0) return false;
+    for (const link_map* map = static_cast<link_map*>(own); map != nullptr; map = map->l_prev) {
+        if (std::string_view(map->l_name).find("libgomp") != std::string_view::npos)
+            return is_forked_child();
+    }
+    return false;
+}
+#else
+bool inherits_openmp() { return false; }
+#endif
+
 // OpenMP's threads do not survive a fork, and a child that waits for them hangs.
-std::atomic<bool> forked{false};
+std::atomic<bool> forked{inherits_openmp()};
 #ifndef _WIN32
 [[maybe_unused]] const int fork_handler = pthread_atfork(nullptr, nullptr, [] { forked = true; });
 #endif
