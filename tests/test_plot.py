@@ -1,6 +1,7 @@
 """Each picture shows the model's own numbers, on the axes that it was given."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
@@ -67,3 +68,14 @@ def test_the_wrong_kind_of_thing_is_named(ax):
         plot.coefficient_path(fractile.QuantileLasso().fit(X, Y), ax=ax)
     with pytest.raises(ValueError, match="fitted estimator"):
         plot.coefficients(fractile.QuantileLasso(), ax=ax)
+
+
+def test_a_path_brings_its_names(ax):
+    path = fractile.omp_path(pd.DataFrame(X, columns=NAMES), Y, n_nonzero_coefs=3)
+    assert "_first" in curves(plot.coefficient_path(path, ax=ax))
+
+
+def test_penalties_that_were_not_tried_are_not_drawn(ax):
+    model = fractile.QuantileLassoCV().fit(X, Y)
+    model.loss_path_[0, 40:] = np.inf
+    assert len(curves(plot.cross_validation(model, ax=ax))["κ = 0"]) == 40

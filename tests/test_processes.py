@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -32,8 +33,8 @@ def fit(X=X, y=y, taus=(0.5,), alpha=0.1, **settings):  # without scikit-learn's
 """
 
 
-def run(code, prefix=(), **environment):
-    command = [*prefix, sys.executable, "-c", PREAMBLE + code]
+def run(code, prefix=(), preamble=PREAMBLE, **environment):
+    command = [*prefix, sys.executable, "-c", preamble + code]
     done = subprocess.run(
         command, env=os.environ | environment, capture_output=True, text=True, timeout=200
     )
@@ -99,6 +100,77 @@ print(len(os.listdir("/proc/self/task")) - before)
     assert workers(
         [joblib.delayed(lambda: __import__("fractile._core")._core.default_threads())()]
     ) == [1]
+
+
+@linux_only
+def test_a_limit_on_threads_reaches_the_first_fit():
+    code = """
+import fractile, threadpoolctl
+with threadpoolctl.threadpool_limits(1):
+    from fractile import _core
+    print(_core.default_threads())
+"""
+    assert run(code, preamble="", OMP_NUM_THREADS="2") == ["1"]
+
+
+@linux_only
+@pytest.mark.parametrize("before", ["import fractile", ""])
+def test_a_first_fit_in_a_child_whose_parent_used_openmp(before):
+    maps = Path("/proc/self/maps").read_text().split()
+    ours = [name for name in maps if "libgomp" in name and "scikit_learn" not in name]
+    if not ours:
+        pytest.skip("needs a build with GNU OpenMP")
+    code = f"""
+import ctypes, os, signal
+{before}
+region = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda _: None)
+ctypes.CDLL({ours[0]!r}).GOMP_parallel(region, None, 2, 0)
+if os.fork() == 0:
+    signal.alarm(20)
+    exec({PREAMBLE!r})
+    print(fit(threads=2) > 0, flush=True)
+    os._exit(0)
+print(os.wait()[1])
+"""
+    assert run(code, preamble="") == ["True", "0"]
+
+
+@pytest.mark.parametrize("fits", ["fit(alpha=0.2)", "fit(alpha=0.001, taus=(0.3, 0.5))"])
+def test_python_may_exit_while_a_daemon_thread_fits(fits):
+    code = f"""
+import threading, time
+def work():
+    while True: {fits}
+class Lingering:  # gives the thread time to ask for the GIL during the exit
+    def __del__(self, sleep=time.sleep): sleep(0.2)
+time.lingering = Lingering()
+threading.Thread(target=work, daemon=True).start()
+time.sleep(0.1)
+print("leaving")
+"""
+    assert run(code) == ["leaving"]
+
+
+@linux_only
+def test_results_and_folds_beyond_the_memory_are_refused_with_their_size():
+    code = """
+import re, resource
+from sklearn.model_selection import LeaveOneOut
+X = rng.standard_normal((30_000, 3))
+y = X[:, 0].copy()
+QuantileLassoCV, lasso_path = fractile.QuantileLassoCV, fractile.lasso_path
+mapped = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (mapped + 2**29, -1))
+for call in (
+    lambda: lasso_path(X, y, alphas=10**5),
+    lambda: QuantileLassoCV(cv=LeaveOneOut()).fit(X, y),
+    lambda: QuantileLassoCV(alphas=10**7).fit(X, y),
+    lambda: fractile.QuantileOMPCV(cv=LeaveOneOut().split(X)).fit(X, y),
+):
+    try: call()
+    except MemoryError as error: print(re.search(r"would need (\\S+) GB", str(error))[1])
+"""
+    assert run(code) == ["54.0", "7.2", "15.0", "0.3"]
 
 
 @each_formulation

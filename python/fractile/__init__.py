@@ -3,7 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from fractile import _moved
+# The core loads now, with its OpenMP, so that limits on threads find it and it sees every fork.
+from fractile import _core, _moved  # noqa: F401
 
 __version__ = "0.1.0"
 
@@ -12,9 +13,10 @@ _moved.register()
 if TYPE_CHECKING:
     from fractile import datasets, eqtl, mpi, plot, plq
     from fractile._credible_sets import credible_sets
-    from fractile._estimators.cross_validation import QuantileLassoCV, QuantileOMPCV
     from fractile._estimators.lasso import QuantileLasso
+    from fractile._estimators.lasso_cv import QuantileLassoCV
     from fractile._estimators.omp import QuantileOMP
+    from fractile._estimators.omp_cv import QuantileOMPCV
     from fractile._estimators.paths import lasso_path, omp_path
     from fractile._estimators.regressor import QuantileRegressor
     from fractile._io.matrices import open_matrix
@@ -41,11 +43,11 @@ __all__ = [
 # Names load when first used, so that importing the package does not import scikit-learn.
 _HOMES = {
     "QuantileLasso": "_estimators.lasso",
-    "QuantileLassoCV": "_estimators.cross_validation",
+    "QuantileLassoCV": "_estimators.lasso_cv",
     "QuantileOMP": "_estimators.omp",
-    "QuantileOMPCV": "_estimators.cross_validation",
-    "credible_sets": "_credible_sets",
+    "QuantileOMPCV": "_estimators.omp_cv",
     "QuantileRegressor": "_estimators.regressor",
+    "credible_sets": "_credible_sets",
     "lasso_path": "_estimators.paths",
     "load_model": "_io.table_model",
     "omp_path": "_estimators.paths",

@@ -10,11 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fractile import _core
-from fractile._inputs import as_count, as_factors, as_flag, as_number, as_vector
-from fractile._types import Floats, Indices, MatrixLike, Progress
+from fractile._inputs import as_count, as_factors, as_flag, as_number, as_vector, with_column_name
+from fractile._types import Floats, Indices, Progress
 
 MAX_ITER = 1_000_000
 AUTOMATIC_SIZE = -1
+#: About what the core holds for a fit, besides its coefficients and its rows.
+_FIT_BYTES = 300
+#: The noise rules take the variance of a score as 1/Σw. For sampling weights it is Σw²/Σw times
+#: that, and a factor outside these bounds gets a warning. Whole numbers may well be counts.
+_LEAST_INFLATION, _MOST_INFLATION, _MOST_INFLATION_OF_COUNTS = 0.25, 2.5, 10
 _SOLVERS = {
     "auto": _core.Solver.automatic,
     "active-set": _core.Solver.active_set,
@@ -120,11 +125,8 @@ def threads_from(n_threads: object) -> int:
     return min(as_count(n_threads, "n_threads", 1, " or None"), 2**30)
 
 
-def settings_from(options: Any, X: MatrixLike) -> Settings:
-    """Check the options that estimators and path functions share, given as attributes.
-
-    X is as the user gave it, for the names of its columns.
-    """
+def settings_from(options: Any, X: _core.Matrix) -> Settings:
+    """Check the options that estimators and path functions share, given as attributes."""
     solver = options.solver
     if not isinstance(solver, str) or solver not in _SOLVERS:
         raise ValueError(f"solver must be one of {', '.join(map(repr, _SOLVERS))}, not {solver!r}")
@@ -151,19 +153,33 @@ def size_from(n_nonzero_coefs: object) -> int:
     return as_count(n_nonzero_coefs, "n_nonzero_coefs", 0, ' or "auto"')
 
 
-def grid_from(alphas: Any, alpha_min_ratio: object, shape: tuple[int, int]) -> dict[str, Any]:
+def grid_from(
+    alphas: Any, alpha_min_ratio: object, l1_ratio: object, shape: tuple[int, int]
+) -> dict[str, Any]:
     """Return the fields of a `Job` that describe a path's penalties."""
     if np.ndim(alphas) > 0:
         given = as_vector(alphas, "alphas")
         if not given.size:
             raise ValueError("alphas is empty")
         return {"alphas": given}
+    if as_number(l1_ratio, "l1_ratio") == 0:
+        raise ValueError(
+            "with l1_ratio=0 no penalty empties the model, so alphas must be a sequence"
+        )
     if alpha_min_ratio is None:
         alpha_min_ratio = 0.05 if shape[0] <= shape[1] else 0.001
     return {
         "n_alphas": as_count(alphas, "alphas", 1, " or a sequence of penalties"),
         "min_ratio": as_number(alpha_min_ratio, "alpha_min_ratio"),
     }
+
+
+def require_room(fits: int, X: _core.Matrix, settings: Settings) -> None:
+    """Refuse at once a call whose results alone would not fit in memory."""
+    rows = X.shape[0]
+    # A row has a dual and an outlier's mark, in the core and again in the arrays returned.
+    size = float(fits) * (_FIT_BYTES + (2 * 9 * rows if settings.duals else 0))
+    _core.require_memory(size, f"the results of {fits} fits on {rows} rows")
 
 
 def run(
@@ -178,6 +194,10 @@ def run(
         settings = settings._replace(threads=settings.threads or X.threads, progress=X.progress)
     try:
         return solve(X, jobs, settings, *more)
+    except ValueError as error:
+        if X.names is not None and error.args:
+            error.args = (with_column_name(str(error), X.names),)
+        raise
     finally:
         if close := getattr(X.progress, "close", None):
             close()
@@ -192,10 +212,12 @@ def lasso(
 ) -> list[LassoResult]:
     """Return each job's fits and their penalties."""
     ratio, screens = as_number(l1_ratio, "l1_ratio"), as_flag(screening, "screening")
+    counts = (max(1, job.n_alphas) if job.alphas is None else len(job.alphas) for job in jobs)
+    require_room(sum(counts), X, settings)
     results = run(_core.solve_lasso, X, jobs, settings, ratio, screens)
     paths = [LassoResult(Fits(**found["fits"]), found["alphas"]) for found in results]
     if jobs[0].alphas is None and jobs[0].n_alphas == 0:
-        _warn_of_light_weights(jobs[0].weights, 'alpha="pivotal"')
+        _warn_unless_repeats(jobs[0].weights, 'alpha="pivotal"')
     _warn_unless_converged(jobs, [path.fits for path in paths], settings)
     return paths
 
@@ -209,12 +231,18 @@ def omp(
     *,
     every_step: bool = False,
     warn_of_rank: bool = True,
+    rule: str = 'n_nonzero_coefs="auto"',
 ) -> list[OmpResult]:
-    """Return each job's fits, from size 0 on or the last alone, and its columns in order."""
+    """Return each job's fits, from size 0 on or the last alone, and its columns in order.
+
+    `rule` is the setting that asked for an automatic size, for warnings.
+    """
+    steps = sum(min(job.size, *X.shape) for job in jobs if job.size > 0) if every_step else 0
+    require_room(len(jobs) + steps, X, settings)
     results = run(_core.solve_omp, X, jobs, settings, keep, as_flag(swaps, "swaps"), every_step)
     paths = [OmpResult(Fits(**found["fits"]), found["order"]) for found in results]
     if jobs[0].size == AUTOMATIC_SIZE:
-        _warn_of_light_weights(jobs[0].weights, 'n_nonzero_coefs="auto"')
+        _warn_unless_repeats(jobs[0].weights, rule)
     for job, found in zip(jobs, results, strict=True):
         if found["end"] is _core.OmpEnd.rank and warn_of_rank:
             warn(
@@ -240,13 +268,26 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def _warn_of_light_weights(weights: Floats | None, rule: str) -> None:
-    if weights is not None and weights.sum() < min(10, np.count_nonzero(weights) / 2):
-        warn(
-            f"{rule} counts weights as repeats of their rows, and sample_weight sums to only "
-            f"{weights.sum():.3g}, so it will choose little or nothing. Scale the weights to sum "
-            "to the number of rows."
+def _warn_unless_repeats(weights: Floats | None, rule: str) -> None:
+    if weights is None:
+        return
+    total, rows = weights.sum(), np.count_nonzero(weights)
+    inflation = np.square(weights).sum() / total
+    most = _MOST_INFLATION if np.any(weights % 1) else _MOST_INFLATION_OF_COUNTS
+    if total < min(10, rows / 2) or inflation < _LEAST_INFLATION:
+        outcome = f"sums to only {total:.3g}, so it will choose little or nothing"
+    elif inflation > most:
+        outcome = (
+            f"makes {total:.3g} observations of what are in effect {total / inflation:.3g}, so it "
+            "will let noise in"
         )
+    else:
+        return
+    warn(
+        f"{rule} counts weights as repeats of their rows, and sample_weight {outcome}. Unless they "
+        "are counts, scale the weights to sum to the effective number of rows, by passing "
+        "w * w.sum() / (w**2).sum()."
+    )
 
 
 def _warn_unless_converged(jobs: list[Job], results: list[Fits], settings: Settings) -> None:

@@ -1,7 +1,9 @@
 """Turns what users pass into what the core takes. The core checks the values."""
 
+import re
 import sys
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -23,6 +25,15 @@ def _refuse_masked(values: object, name: str) -> None:
         raise ValueError(f"{name} has a masked value at row {row}")
 
 
+def _is_sparse_about_nonzero(X: Any) -> bool:
+    """Whether X is a frame of sparse columns, which leave out some value other than zero."""
+    if not (hasattr(X, "columns") and hasattr(X, "sparse")):
+        return False
+    return all(hasattr(t, "fill_value") for t in X.dtypes) and any(
+        t.fill_value != 0 for t in X.dtypes
+    )
+
+
 def as_array(X: MatrixLike) -> Any:
     """Return X as a two-dimensional array of numbers, or as a CSC matrix."""
     if type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype.kind in "fiub":
@@ -30,6 +41,8 @@ def as_array(X: MatrixLike) -> Any:
     from sklearn.utils import check_array
 
     _refuse_masked(X, "X")
+    if _is_sparse_about_nonzero(X):
+        X = X.sparse.to_dense()
     try:
         return check_array(
             X,
@@ -59,13 +72,36 @@ def _refuse_other_kinds(X: Any) -> None:
         ) from None
 
 
+def column_names(X: MatrixLike) -> list[Any] | None:
+    """Return the labels of a data frame's columns, which need not be text."""
+    # An Arrow table's `columns` are its values.
+    names = X.column_names if hasattr(type(X), "column_names") else getattr(X, "columns", None)
+    return None if names is None else list(names)
+
+
+def with_column_name(message: str, names: Sequence[Any] | None) -> str:
+    """Add its name to the position of a column of X in a message."""
+    if names is None:
+        return message
+    pattern = r"^((?:X|penalty_factor|keep) .*\bcolumn (\d+))"
+    found = re.match(pattern, message)
+    if not found or int(found[2]) >= len(names):
+        return message
+    return f"{found[1]} ({names[int(found[2])]!r}){message[found.end() :]}"
+
+
 def as_matrix(X: MatrixLike) -> _core.Matrix:
     """View X from the core. Contiguous float32 and float64 arrays are not copied."""
     if isinstance(X, _core.Matrix):
         return X
-    X = as_array(X)
-    if is_sparse(X):
-        return _sparse_matrix(X)
+    array = as_array(X)
+    matrix = _sparse_matrix(array) if is_sparse(array) else _dense_matrix(array)
+    if array is not X:
+        matrix.names = column_names(X)
+    return matrix
+
+
+def _dense_matrix(X: Any) -> _core.Matrix:
     # Small integers fit float32 exactly, at half the memory.
     single = X.dtype.itemsize <= (4 if X.dtype.kind == "f" else 2)
     dtype = np.float32 if single else np.float64
@@ -158,32 +194,55 @@ def is_single(values: Quantiles) -> bool:
     return isinstance(values, float | str) or not np.iterable(values)
 
 
-def as_factors(penalty_factor: Any, X: Any) -> Floats | None:
-    """Return a factor for each column, from an array, or by name from a dict or a Series."""
+def in_column_order(values: Any, X: _core.Matrix, name: str, default: Any) -> Any:
+    """Return a dict or a Series as a value for each column, by label, and other values as they are.
+
+    Columns that it does not name get the default. Those of an array are labelled 0, 1, 2, …
+    """
+    if not hasattr(values, "keys"):
+        return values
+    labels = list(values.keys())
+    names = range(X.shape[1]) if X.names is None else X.names
+    known = set(names)
+    if not isinstance(values, Mapping):
+        # A Series whose index only counts its entries, or means nothing to an array, is a list.
+        counts, matched = labels == list(range(len(labels))), known.intersection(labels)
+        if X.names is None:
+            is_list = counts or not (matched or any(isinstance(label, str) for label in labels))
+        else:
+            is_list = counts and not matched
+        if is_list:
+            return values
+    if unknown := set(labels) - known:
+        raise ValueError(f"{name} names {min(unknown, key=str)!r}, which is not a column name of X")
+    by_label = dict(values.items())
+    if len(by_label) < len(labels):
+        raise ValueError(f"{name} names {Counter(labels).most_common(1)[0][0]!r} twice")
+    return [by_label.get(label, default) for label in names]
+
+
+def as_factors(penalty_factor: Any, X: _core.Matrix) -> Floats | None:
+    """Return a factor for each column, from an array, or by label from a dict or a Series."""
     if penalty_factor is None:
         return None
-    labels = list(penalty_factor.keys()) if hasattr(penalty_factor, "keys") else []
-    if isinstance(penalty_factor, Mapping) or any(isinstance(label, str) for label in labels):
-        names = list(getattr(X, "columns", ()))
-        if unknown := set(labels).difference(names):
-            name = min(unknown, key=str)
-            raise ValueError(f"penalty_factor names {name!r}, which is not a column name of X")
-        penalty_factor = [penalty_factor.get(name, 1.0) for name in names]
+    penalty_factor = in_column_order(penalty_factor, X, "penalty_factor", 1.0)
     factors = as_vector(penalty_factor, "penalty_factor")
     if not factors.size:
         raise ValueError("penalty_factor is empty; give one value for each column of X")
     return factors
 
 
-def as_columns(keep: Any, count: int, names: Any = None) -> Indices | None:
+def as_columns(keep: Any, X: _core.Matrix) -> Indices | None:
     """Return the columns that `keep` lists, by position or by name, or marks."""
     if keep is None:
         return None
     listed = np.atleast_1d(keep)
-    if listed.dtype.kind == "b" and listed.shape == (count,):
+    if listed.dtype.kind == "b":
+        listed = np.atleast_1d(in_column_order(keep, X, "keep", False))
+    if listed.dtype.kind == "b" and listed.shape == (X.shape[1],):
         return np.flatnonzero(listed).astype(np.int64)
     if listed.size and listed.dtype.kind in "UO":
-        places = {} if names is None else {name: j for j, name in enumerate(names)}
+        places = {name: j for j, name in enumerate(X.names or ())}
         if unknown := [name for name in listed.tolist() if name not in places]:
             raise ValueError(f"keep names {unknown[0]!r}, which is not a column name of X")
         return np.array([places[name] for name in listed.tolist()], dtype=np.int64)

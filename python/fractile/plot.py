@@ -93,13 +93,14 @@ def coefficient_path(
 ) -> "Axes":
     """Draw each coefficient along the result of `lasso_path` or `omp_path`, for one quantile.
 
-    A path does not keep column names: pass them as `names`.
+    `names` label the columns; by default, a data frame's own names do.
     """
     if isinstance(path, list):
         raise ValueError("coefficient_path draws one quantile; pass one path of the list")
     if not hasattr(path, "coefs"):
         raise ValueError("coefficient_path needs the result of lasso_path or omp_path")
     ax = _axes(ax)
+    names = path.feature_names if names is None else names
     used = np.unique(path.coefs.indices)
     coefs, labels = path.coefs[:, used].toarray(), [_label(names, j) for j in used.tolist()]
     if hasattr(path, "alphas"):
@@ -133,6 +134,8 @@ def cross_validation(
         zip(model.kappas_, of_quantile("loss_path_"), strict=True)
     ):
         x = of_quantile("alphas_")[row] if by_penalty else np.arange(len(table))
+        tried = np.isfinite(table).all(axis=1)
+        x, table = x[tried], table[tried]
         mean, folds = table.mean(axis=1), table.shape[1]
         (line,) = ax.plot(x, mean, label=f"κ = {kappa:.3g}")
         if folds > 1:

@@ -1,11 +1,21 @@
 """Cross-validation equals a plain loop over single fits."""
 
 import numpy as np
+import pandas as pd
 import pytest
+import sklearn
 from sklearn.metrics import mean_pinball_loss
 from sklearn.model_selection import GroupKFold, KFold, PredefinedSplit, TimeSeriesSplit
+from sklearn.pipeline import make_pipeline
 
-from fractile import QuantileLasso, QuantileLassoCV, QuantileOMP, QuantileOMPCV
+from fractile import (
+    QuantileLasso,
+    QuantileLassoCV,
+    QuantileOMP,
+    QuantileOMPCV,
+    lasso_path,
+    open_matrix,
+)
 from problems import assert_same_model, gaussian
 
 N = 83
@@ -24,6 +34,7 @@ def held_out(model, X, y, weights, split):
     return mean_pinball_loss(y[test], fitted, sample_weight=weights[test], alpha=model.quantile)
 
 
+@pytest.mark.filterwarnings("ignore:.*at the edge of")
 @pytest.mark.parametrize("splitter", SPLITTERS)
 @pytest.mark.parametrize("method", ["lasso", "omp", "swaps"])
 @pytest.mark.parametrize("calibrate", [False, True])
@@ -83,6 +94,45 @@ def test_a_number_of_folds_keeps_groups_whole():
         QuantileOMPCV(cv=cv).fit(X, y, groups=GROUPS) for cv in (3, GroupKFold(3))
     )
     np.testing.assert_array_equal(by_number.loss_path_, by_splitter.loss_path_)
+
+
+class ByFirstColumn:
+    def get_n_splits(self, *_):
+        return 2
+
+    def split(self, X, y=None, groups=None):
+        first = X["first"] if isinstance(X, pd.DataFrame) else X[:, 0]
+        for cut in (0.5, 1):
+            yield np.flatnonzero(first < cut), np.flatnonzero(first >= cut)
+
+
+@pytest.mark.parametrize("Model", [QuantileLassoCV, QuantileOMPCV])
+def test_a_splitter_sees_the_data(Model, tmp_path):
+    X, y = gaussian(N, 8)
+    np.save(tmp_path / "X.npy", X)
+    expected = Model(cv=ByFirstColumn().split(X)).fit(X, y).loss_path_
+    for data in X, pd.DataFrame(X, columns=["first", *"abcdefg"]), open_matrix(tmp_path / "X.npy"):
+        np.testing.assert_allclose(Model(cv=ByFirstColumn()).fit(data, y).loss_path_, expected)
+
+
+@pytest.mark.parametrize("Model", [QuantileLassoCV, QuantileOMPCV])
+def test_groups_are_routed_to_a_splitter_that_asks_for_them(Model):
+    X, y = gaussian(N, 8)
+    expected = Model(cv=GroupKFold(3)).fit(X, y, groups=GROUPS).loss_path_
+    with sklearn.config_context(enable_metadata_routing=True):
+        for name in "groups", "site":
+            model = Model(cv=GroupKFold(3).set_split_request(groups=name))
+            make_pipeline(model).fit(X, y, **{name: GROUPS})
+            np.testing.assert_array_equal(model.loss_path_, expected)
+        with pytest.raises(ValueError, match="not explicitly set as requested"):
+            make_pipeline(Model(cv=KFold(3))).fit(X, y, groups=GROUPS)
+
+
+def test_a_ridge_asks_for_the_parameter_that_it_has():
+    X, y = gaussian(20, 3)
+    for fit in QuantileLassoCV(l1_ratio=0).fit, lambda *data: lasso_path(*data, l1_ratio=0):
+        with pytest.raises(ValueError, match=r"l1_ratio=0.*alphas must be a sequence"):
+            fit(X, y)
 
 
 def test_automatic_kappas_follow_the_noise():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 from fractile import QuantileLasso, QuantileOMP
 from fractile.datasets import LOCATION_COLUMNS, make_simulation
@@ -67,6 +68,43 @@ def test_defaults_ignore_units_and_row_order_and_take_weights_as_repeats(Model, 
 def test_normalised_weights_get_a_warning(Model):
     with pytest.warns(UserWarning, match="sums to only 1,"):
         Model().fit(*gaussian(100, 10), sample_weight=np.full(100, 0.01))
+
+
+@each_default
+@pytest.mark.parametrize("kind", ["survey", "whole", "uneven", "light"])
+def test_weights_that_are_not_repeats_get_a_remedy_that_works(Model, kind):
+    X, y = gaussian(400, 20)
+    rng = np.random.default_rng(0)
+    uneven = rng.lognormal(0, 1.2, 400)
+    w = {
+        "survey": 1000 * rng.uniform(0.5, 1.5, 400),
+        "whole": rng.integers(50, 150, 400),
+        "uneven": uneven / uneven.mean(),
+        "light": np.full(400, 0.05),
+    }[kind]
+    with pytest.warns(UserWarning, match=r"as repeats.*w \* w.sum\(\) / \(w\*\*2\).sum\(\)"):
+        Model().fit(X, y, w)
+    support = Model().fit(X, y, w * w.sum() / (w**2).sum()).support_
+    assert 0 < len(support) <= len(Model().fit(X, y).support_)
+
+
+@pytest.mark.parametrize(("tau", "kappa"), [(0.05, 0), (0.5, 0), (0.9, 0), (0.9, 0.3), (0.5, 5)])
+@pytest.mark.parametrize("levels", ["zipf", 2, 3, 5, 8, 30])
+def test_the_level_holds_on_dummies(tau, kappa, levels):
+    """Under noise the dual is a random permutation, so one fit gives the whole distribution."""
+    rng = np.random.default_rng(0)
+    rows = np.arange(900)
+    level = np.unique(
+        rng.zipf(1.3, 900) % 300 if levels == "zipf" else rows // levels, return_inverse=True
+    )[1]
+    X = sp.csc_array((np.ones(900), (rows, level)))
+    model = QuantileLasso(tau, kappa=kappa).fit(X, y := rng.standard_normal(900))
+    dual = QuantileLasso(tau, kappa=kappa, alpha=9).fit(X, y).dual_
+    duals = rng.permuted(np.tile(dual, (1500, 1)), axis=1)
+    share = X.sum(axis=0) / 900
+    largest = np.abs(duals @ X / np.sqrt(share * (1 - share))).max(axis=1) / 900
+    assert np.mean(largest > model.alpha_) <= 0.06
+    assert model.alpha_ < 1.6 * np.quantile(largest, 0.95)
 
 
 def test_ridge_needs_a_number():

@@ -8,11 +8,14 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.exceptions import NotFittedError
+from sklearn.feature_selection import SelectFromModel
 from sklearn.metrics import d2_pinball_score
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.validation import check_is_fitted
 
 import fractile
 from fractile import QuantileLasso, QuantileLassoCV, QuantileOMP, QuantileOMPCV
@@ -30,7 +33,7 @@ from problems import each_formulation, each_loss, gaussian
         QuantileOMPCV(max_nonzero_coefs=2),
     ]
 )
-@pytest.mark.filterwarnings("ignore:.*counts weights as repeats")
+@pytest.mark.filterwarnings("ignore:.*counts weights as repeats", "ignore:.*at the edge of")
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
@@ -131,3 +134,22 @@ def test_docstrings_name_every_parameter(name):
         for word in line.split(" : ")[0].split(", ")
     }
     assert set(inspect.signature(public).parameters) <= heads
+
+
+@pytest.mark.parametrize("Model", [QuantileLasso, QuantileOMP, QuantileLassoCV, QuantileOMPCV])
+def test_a_fit_that_raised_leaves_the_estimator_unfitted(Model):
+    X, y = gaussian(40, 4)
+    for model in Model(), Model().fit(X, y):
+        with pytest.raises(ValueError, match="NaN"):
+            model.fit(X * np.nan, y)
+        with pytest.raises(NotFittedError):
+            check_is_fitted(model)
+        assert not hasattr(model, "support_")
+
+
+def test_select_from_model_with_the_documented_threshold_keeps_the_support():
+    X, y = gaussian(200, 10)
+    X[:, 0] *= 1e9
+    selector = SelectFromModel(QuantileOMP(), threshold=1e-300).fit(X, y)
+    assert 0 in selector.estimator_.support_
+    np.testing.assert_array_equal(selector.get_support(indices=True), selector.estimator_.support_)

@@ -19,8 +19,10 @@ from fractile._inputs import (
     as_numbers,
     as_response,
     as_weights,
+    column_names,
     is_single,
     is_sparse,
+    with_column_name,
 )
 from fractile._losses import loss, lower_quantile, rearranged
 from fractile._types import Floats, Indices, MatrixLike, Quantiles, SolverName
@@ -49,6 +51,8 @@ class QuantileModel(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     n_iter_: Any
     calibration_: Any
     outliers_: Any
+    #: The labels of the training frame's columns. scikit-learn keeps and checks only text.
+    _labels: list[Any] | None = None
 
     def predict(self, X: MatrixLike, *, noncrossing: bool = False) -> Floats:
         """Predict the quantiles of each row of X.
@@ -63,7 +67,7 @@ class QuantileModel(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         -------
         ndarray of shape (n,), or (n, quantiles) if `quantile` is a sequence
         """
-        check_is_fitted(self, "coef_")
+        check_is_fitted(self)
         used = np.flatnonzero(np.atleast_2d(self.coef_).any(axis=0)).astype(np.int64)
         predictions: Floats = self._columns(X, used) @ self.coef_[..., used].T + self.intercept_
         if noncrossing and predictions.ndim == 2:
@@ -91,6 +95,9 @@ class QuantileModel(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """Give a pickle of an earlier release the defaults of the parameters added since."""
         super().__setstate__(_defaults(type(self)) | state)
 
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "coef_")
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
@@ -101,9 +108,12 @@ class QuantileModel(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         opened = isinstance(X, _core.Matrix)
         array = X if opened else as_array(X)
         validate_data(self, X, reset=False, skip_check_array=True)
+        names = column_names(X)
+        if names and self._labels and names != self._labels and set(names) == set(self._labels):
+            raise ValueError("the columns of X are in another order than they were in fit")
         if opened:
             array = X.gather(used, threads_from(self.n_threads))
-        _refuse_nonfinite(array, used if opened else np.arange(array.shape[1]))
+        _refuse_nonfinite(array, used if opened else np.arange(array.shape[1]), names)
         columns = array if opened else array[:, used]
         return np.asarray(columns.toarray() if is_sparse(columns) else columns, dtype=np.float64)
 
@@ -111,17 +121,18 @@ class QuantileModel(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self, X: MatrixLike, y: ArrayLike | None, sample_weight: ArrayLike | None
     ) -> tuple[_core.Matrix, Floats, Floats | None, list[float], Settings]:
         """Return the data, the quantiles and the settings of a fit."""
-        self.__dict__.pop("coef_", None)  # a fit that fails leaves no stale model
+        if "n_features_in_" in self.__dict__:  # a fit that fails leaves nothing of the one before
+            for name in [name for name in self.__dict__ if name.endswith("_") and name[0] != "_"]:
+                delattr(self, name)
         if as_flag(self.calibrate, "calibrate") and not self.fit_intercept:
             raise ValueError("calibrate=True moves the intercept, so it needs fit_intercept=True")
-        settings = settings_from(self, X)
         response = as_response(y)
         matrix = as_matrix(X)
+        settings = settings_from(self, matrix)
+        self._labels = matrix.names
         rows, self.n_features_in_ = matrix.shape
         # scikit-learn's look for column names would take longer than a small fit.
-        if type(X) is np.ndarray:
-            self.__dict__.pop("feature_names_in_", None)
-        else:
+        if type(X) is not np.ndarray:
             validate_data(self, X, skip_check_array=True)
         weights = as_weights(sample_weight, rows)
         return matrix, response, weights, as_numbers(self.quantile, "quantile"), settings
@@ -169,7 +180,7 @@ def _defaults(estimator: type) -> dict[str, Any]:
     return {p.name: p.default for p in parameters if p.default is not p.empty}
 
 
-def _refuse_nonfinite(X: Any, columns: Indices) -> None:
+def _refuse_nonfinite(X: Any, columns: Indices, names: list[Any] | None) -> None:
     values = X.data if is_sparse(X) else X
     with np.errstate(all="ignore"):
         if values.dtype.kind != "f" or np.isfinite(values.sum()) or np.isfinite(values).all():
@@ -181,4 +192,5 @@ def _refuse_nonfinite(X: Any, columns: Indices) -> None:
     else:
         column, row = np.argwhere(~np.isfinite(X.T))[0]
     kind = "NaN" if np.isnan(X[row, column]) else "infinity"
-    raise ValueError(f"X contains {kind} at row {row}, column {columns[column]}")
+    message = f"X contains {kind} at row {row}, column {columns[column]}"
+    raise ValueError(with_column_name(message, names))

@@ -1,5 +1,6 @@
-"""Folds as row weights, their held-out losses, and the choice among them."""
+"""Folds as row weights, and the loss of a path on their held-out rows."""
 
+from collections.abc import Iterable, Sized
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -11,10 +12,7 @@ from fractile import _core
 from fractile._engine import Fits, Job
 from fractile._estimators.base import calibration
 from fractile._losses import loss
-from fractile._types import Floats, Indices
-
-#: Mean losses this close are the same model up to rounding, and the simpler one wins.
-_TIE = 1e-10
+from fractile._types import Floats, Indices, MatrixLike
 
 
 class Fold(NamedTuple):
@@ -25,16 +23,63 @@ class Fold(NamedTuple):
     test_weights: Floats
 
 
+class Curve(NamedTuple):
+    """One job's held-out loss along its path, which runs from simple models to large ones."""
+
+    #: By (place, fold). Infinity marks a place that was not tried.
+    losses: Floats
+    #: The standard error of each place's mean: over the folds, or a single holdout's rows.
+    errors: Floats
+
+    def joined(self, more: "Curve") -> "Curve":
+        return Curve(np.vstack([self.losses, more.losses]), np.r_[self.errors, more.errors])
+
+    def padded(self, length: int) -> "Curve":
+        missing = length - len(self.errors)
+        untried = np.full((missing, self.losses.shape[1]), np.inf)
+        return self.joined(Curve(untried, np.zeros(missing)))
+
+
+class _Indexable:
+    """An opened matrix, for a splitter: it has a length, and reads the columns asked of it."""
+
+    def __init__(self, X: _core.Matrix) -> None:
+        self._X, self.shape = X, X.shape
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, index: Any) -> Any:
+        if not (isinstance(index, tuple) and len(index) == 2):
+            raise TypeError("a splitter can read an opened matrix only by columns, as in X[:, 0]")
+        rows, columns = index[0], np.arange(self.shape[1])[index[1]]
+        values = self._X.gather(np.atleast_1d(columns))
+        return values[rows] if np.ndim(columns) else values[rows, 0]
+
+
+def _splits(cv: Any, X: MatrixLike, y: Any, groups: ArrayLike | None) -> tuple[Iterable[Any], int]:
+    """Return the (train, test) pairs, and how many there are, or 0 if that is not known."""
+    if np.iterable(cv) and not hasattr(cv, "split"):
+        return cv, len(cv) if isinstance(cv, Sized) else 0
+    splitter = GroupKFold(cv) if groups is not None and isinstance(cv, Integral) else check_cv(cv)
+    data = _Indexable(X) if isinstance(X, _core.Matrix) else X
+    count = splitter.get_n_splits(data, y, groups) if hasattr(splitter, "get_n_splits") else 0
+    return splitter.split(data, y, groups), count or 0
+
+
 def make_folds(
-    cv: Any, rows: int, y: Floats, weights: Floats | None, groups: ArrayLike | None
+    cv: Any, X: MatrixLike, y: Any, weights: Floats, groups: ArrayLike | None
 ) -> list[Fold]:
-    _core.check_rows(rows, y, weights)
-    by_group = groups is not None and isinstance(cv, Integral)
-    splitter = GroupKFold(cv) if by_group else check_cv(cv)
-    weights = np.ones(rows) if weights is None else weights
+    """X and y are as the user gave them, since a splitter may look at their values or labels."""
+    rows = len(weights)
+    splits, count = _splits(cv, X, y, groups)
+    what = f"cv, with {count:,} folds of {rows:,} rows,"
+    _core.require_memory(float(weights.nbytes) * count, what)
     every_row = np.arange(rows, dtype=np.int64)
     folds = []
-    for k, (train, test) in enumerate(splitter.split(every_row[:, None], y, groups)):
+    for k, (train, test) in enumerate(splits):
+        if k >= count:
+            _core.require_memory(weights.nbytes * k, f"cv, with over {k:,} folds of {rows:,} rows,")
         repeats = np.bincount(every_row[train], minlength=rows)
         fold = Fold(repeats * weights, every_row[test], weights[test])
         if not (fold.train.any() and fold.test_weights.any()):
@@ -46,45 +91,23 @@ def make_folds(
     return folds
 
 
-def held_out_losses(
-    X: _core.Matrix,
-    jobs: list[Job],
-    paths: list[list[Fits]],
-    folds: list[Fold],
-    length: int,
-    calibrate: bool,
-) -> tuple[Floats, Floats]:
-    """Return the mean loss by (job, place on the path, fold), and its standard error.
-
-    A path that ended early keeps its last fit. With a single holdout, the standard error is that
-    over its rows.
-    """
-    losses = np.empty((len(jobs), length, len(folds)))
-    errors = np.empty((len(jobs), length))
-    for k, (job, fits_by_fold) in enumerate(zip(jobs, paths, strict=True)):
-        for f, (fold, fits) in enumerate(zip(folds, fits_by_fold, strict=True)):
-            used, coefs = fits.dense()
-            intercepts = fits.intercepts
-            if calibrate:
-                intercepts = intercepts + calibration(X, job._replace(weights=fold.train), fits)
-            # einsum, unlike BLAS, leaves no threads spinning against those of the next fit.
-            fitted = np.einsum("ij,kj->ik", X.gather(used)[fold.test], coefs) + intercepts
-            places = np.minimum(np.arange(length), len(coefs) - 1)
-            by_row = loss(job.y[fold.test, None] - fitted, job.quantile)[:, places]
-            losses[k, :, f] = np.average(by_row, axis=0, weights=fold.test_weights)
-            if len(folds) == 1:
-                count = max(fold.test_weights.sum(), np.count_nonzero(fold.test_weights))
-                squares = np.average((by_row - losses[k, :, 0]) ** 2, 0, fold.test_weights)
-                errors[k] = np.sqrt(squares / max(1, count - 1))
+def held_out_curve(
+    X: _core.Matrix, job: Job, paths: list[Fits], folds: list[Fold], places: range, calibrate: bool
+) -> Curve:
+    """Score these places of each fold's path. A path that ended early keeps its last fit."""
+    losses = np.empty((len(places), len(folds)))
+    for f, (fold, fits) in enumerate(zip(folds, paths, strict=True)):
+        used, coefs = fits.dense()
+        intercepts = fits.intercepts
+        if calibrate:
+            intercepts = intercepts + calibration(X, job._replace(weights=fold.train), fits)
+        # einsum, unlike BLAS, leaves no threads spinning against those of the next fit.
+        fitted = np.einsum("ij,kj->ik", X.gather(used)[fold.test], coefs) + intercepts
+        by_row = loss(job.y[fold.test, None] - fitted, job.quantile)
+        by_row = by_row[:, np.minimum(places, len(coefs) - 1)]
+        losses[:, f] = np.average(by_row, axis=0, weights=fold.test_weights)
     if len(folds) > 1:
-        errors = losses.std(axis=2, ddof=1) / np.sqrt(len(folds))
-    return losses, errors
-
-
-def choose(losses: Floats, errors: Floats, rule: str) -> tuple[int, int]:
-    """Return the job and the place on its path, which runs from simple models to large ones."""
-    means = losses.mean(axis=2)
-    job, place = np.argwhere(means <= means.min() * (1 + _TIE))[0]
-    if rule == "1se":
-        place = np.argmax(means[job] <= means[job, place] + errors[job, place])
-    return int(job), int(place)
+        return Curve(losses, losses.std(axis=1, ddof=1) / np.sqrt(len(folds)))
+    count = max(fold.test_weights.sum(), np.count_nonzero(fold.test_weights))
+    squares = np.average((by_row - losses[:, 0]) ** 2, 0, fold.test_weights)
+    return Curve(losses, np.sqrt(squares / max(1, count - 1)))

@@ -30,7 +30,7 @@ class QuantileLasso(QuantileModel):
         The width of the quadratic zone, in the units of y; 0 is the check loss.
     l1_ratio : float
         1 is the lasso, 0 is ridge.
-    penalty_factor : array of shape (p,), or dict or Series by column name, optional
+    penalty_factor : array of shape (p,), or dict or Series by column label, optional
         f, used as given. 0 leaves a column unpenalised, and infinity leaves it out. Columns that
         a dict or a Series does not name get 1.
     screening : bool

@@ -27,7 +27,8 @@ class QuantileOMP(QuantileModel):
     kappa : float
         The width of the quadratic zone, in the units of y; 0 is the check loss.
     keep : sequence of int or str, optional
-        Columns that are always in the model, and do not count toward `n_nonzero_coefs`.
+        Columns that are always in the model, and do not count toward `n_nonzero_coefs`. Integers
+        are positions, even where a frame's labels are integers too.
     swaps : bool
         Then exchange chosen columns for others, as long as that lowers the loss.
     calibrate, fit_intercept, standardize, solver, tol, max_iter, n_threads
@@ -41,6 +42,11 @@ class QuantileOMP(QuantileModel):
         How many were chosen.
     coef_, intercept_, support_, objective_, dual_, dual_gap_, converged_, n_iter_
         As in `QuantileLasso`, and so are `calibration_` and `outliers_`.
+
+    Notes
+    -----
+    scikit-learn's `SelectFromModel` drops small coefficients, and a column in large units has one.
+    To select exactly `support_`, give it ``threshold=1e-300``.
 
     Examples
     --------
@@ -83,7 +89,7 @@ class QuantileOMP(QuantileModel):
         """Fit the model. Weights count as repeats of their rows."""
         matrix, response, weights, quantiles, settings = self._prepare(X, y, sample_weight)
         kappa, size = as_number(self.kappa, "kappa"), _engine.size_from(self.n_nonzero_coefs)
-        keep = as_columns(self.keep, matrix.shape[1], getattr(self, "feature_names_in_", None))
+        keep = as_columns(self.keep, matrix)
         jobs = [_engine.Job(response, tau, kappa, weights, size=size) for tau in quantiles]
         paths = _engine.omp(matrix, jobs, settings, keep, self.swaps)
         self.order_ = self._per_quantile([order for _, order in paths], ragged=True)

@@ -1,6 +1,6 @@
 """Whole paths: a fit for each penalty, or for each greedy step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Any, Literal
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 
-from fractile import _engine
+from fractile import _core, _engine
 from fractile._inputs import (
     as_columns,
     as_matrix,
@@ -32,6 +32,8 @@ class Path:
     duals: Floats
     dual_gaps: Floats
     converged: NDArray[np.bool_]
+    #: The labels of the columns of `coefs`, if X was a data frame.
+    feature_names: list[Any] | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +50,11 @@ class OMPPath(Path):
     order: Indices
 
 
-def _fields(fits: _engine.Fits, columns: int, first: int) -> dict[str, Any]:
+def _fields(fits: _engine.Fits, X: _core.Matrix, first: int) -> dict[str, Any]:
     skipped = fits.starts[first]
     coefs = csr_array(
         (fits.values[skipped:], fits.columns[skipped:], fits.starts[first:] - skipped),
-        shape=(len(fits.gaps) - first, columns),
+        shape=(len(fits.gaps) - first, X.shape[1]),
     )
     return {
         "coefs": coefs,
@@ -61,6 +63,7 @@ def _fields(fits: _engine.Fits, columns: int, first: int) -> dict[str, Any]:
         "duals": fits.duals[first:],
         "dual_gaps": fits.gaps[first:],
         "converged": fits.converged[first:],
+        "feature_names": X.names,
     }
 
 
@@ -103,7 +106,7 @@ def lasso_path(
     -------
     LassoPath, or a list of them if `quantile` is a sequence
         With `alphas`, and a row for each in `coefs` (sparse), `intercepts`, `objectives`, `duals`,
-        `dual_gaps` and `converged`.
+        `dual_gaps` and `converged`. `feature_names` has a data frame's column names.
 
     Examples
     --------
@@ -113,17 +116,18 @@ def lasso_path(
     >>> path.coefs.shape, bool(path.converged.all())
     ((20, 800), True)
     """
-    settings = _engine.settings_from(SimpleNamespace(**locals()), X)
+    options = SimpleNamespace(**locals())
     matrix, response = as_matrix(X), as_response(y)
+    settings = _engine.settings_from(options, matrix)
     weights = as_weights(sample_weight, matrix.shape[0])
-    grid = _engine.grid_from(alphas, alpha_min_ratio, matrix.shape)
+    grid = _engine.grid_from(alphas, alpha_min_ratio, l1_ratio, matrix.shape)
     jobs = [
         _engine.Job(response, tau, as_number(kappa, "kappa"), weights, **grid)
         for tau in as_numbers(quantile, "quantile")
     ]
     results = _engine.lasso(matrix, jobs, settings, l1_ratio, screening)
     paths = [
-        LassoPath(job.quantile, alphas=used, **_fields(fits, matrix.shape[1], 0))
+        LassoPath(job.quantile, alphas=used, **_fields(fits, matrix, 0))
         for job, (fits, used) in zip(jobs, results, strict=True)
     ]
     return paths[0] if is_single(quantile) else paths
@@ -160,7 +164,7 @@ def omp_path(
     -------
     OMPPath, or a list of them if `quantile` is a sequence
         With `order`, and a row for each step in `coefs` (sparse), `intercepts`, `objectives`,
-        `duals`, `dual_gaps` and `converged`.
+        `duals`, `dual_gaps` and `converged`. `feature_names` has a data frame's column names.
 
     Examples
     --------
@@ -169,18 +173,19 @@ def omp_path(
     >>> sorted(fractile.omp_path(X, y, n_nonzero_coefs=4).order.tolist())
     [5, 11, 14, 19]
     """
-    settings = _engine.settings_from(SimpleNamespace(**locals()), X)
+    options = SimpleNamespace(**locals())
     matrix, response = as_matrix(X), as_response(y)
+    settings = _engine.settings_from(options, matrix)
     weights = as_weights(sample_weight, matrix.shape[0])
     size = _engine.size_from(n_nonzero_coefs)
     jobs = [
         _engine.Job(response, tau, as_number(kappa, "kappa"), weights, size=size)
         for tau in as_numbers(quantile, "quantile")
     ]
-    kept = as_columns(keep, matrix.shape[1], getattr(X, "columns", None))
+    kept = as_columns(keep, matrix)
     results = _engine.omp(matrix, jobs, settings, kept, every_step=True)
     paths = [
-        OMPPath(job.quantile, order=order, **_fields(fits, matrix.shape[1], 1))
+        OMPPath(job.quantile, order=order, **_fields(fits, matrix, 1))
         for job, (fits, order) in zip(jobs, results, strict=True)
     ]
     return paths[0] if is_single(quantile) else paths

@@ -99,4 +99,5 @@ class QuantileRegressor(QuantileModel):
 
 
 def _fitted_attributes(model: QuantileModel) -> list[str]:
-    return [name for name in vars(model) if name.endswith("_") or name == "_fitted_quantiles"]
+    private = "_fitted_quantiles", "_labels"
+    return [name for name in vars(model) if name.endswith("_") or name in private]

@@ -1,5 +1,6 @@
 """Affine expressions in the unknown vector x, and inequalities between them."""
 
+import sys
 import uuid
 from dataclasses import dataclass
 from typing import Any
@@ -64,6 +65,10 @@ class Affine:
 
     def __array__(self, *_: object, **__: object) -> Any:
         """As one opaque object, which SciPy's matrices then leave to this class as well."""
+        # pandas' @ never defers to its right side, and would fail here with an IndexError.
+        caller = sys._getframe(1)
+        if caller.f_code.co_name == "dot" and caller.f_globals["__name__"].startswith("pandas."):
+            raise TypeError("pandas cannot multiply an expression by @; write X.to_numpy() @ x")
         holder = np.empty((), dtype=object)
         holder[()] = self
         return holder
