@@ -40,5 +40,6 @@ void bind_matrices(py::module_& module);
 void bind_models(py::module_& module);
 void bind_plq(py::module_& module);
 void bind_probes(py::module_& module);
+void bind_sources(py::module_& module);
 
 }  // namespace fractile::bindings

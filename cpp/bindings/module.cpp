@@ -36,6 +36,7 @@ PYBIND11_MODULE(_core, module) {
     bind_genetics(module);
     bind_plq(module);
     bind_probes(module);
+    bind_sources(module);
 
     module.def("instruction_set", [] { return detail::kernels().name; });
     module.def("use_instruction_set", &detail::use_kernels);

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fractile._engine import Job, Settings
-from fractile._io.matrices import FilePart
+from fractile._io.parts import FilePart
+from fractile._io.sources import ColumnSource
 from fractile._types import Floats, Indices, Progress
 
 class Solver(Enum):
@@ -53,6 +54,7 @@ class DistributedMatrix(Matrix):
 def dense_matrix(values: NDArray[np.floating[Any]]) -> Matrix: ...
 def sparse_matrix(rows: int, starts: Indices, indices: NDArray[Any], values: Floats) -> Matrix: ...
 def file_matrix(part: FilePart, memory: int, imputed_from: list[bool], /) -> Matrix: ...
+def source_matrix(source: ColumnSource, /) -> Matrix: ...
 def side_by_side(parts: list[Matrix], /) -> Matrix: ...
 def column_products(
     X: Matrix, weights: Floats | None, first: int, last: int, vectors: Floats, threads: int, /

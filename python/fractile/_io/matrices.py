@@ -2,27 +2,24 @@
 
 import os
 import re
-import tempfile
 import warnings
-import weakref
 from collections.abc import Callable, Sequence
+from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from fractile import _core
 from fractile._core import FileFormat
 from fractile._extras import require
-from fractile._io import plink, vcf
-from fractile._io.genotypes import People
-from fractile._io.parts import FilePart
+from fractile._io import genotype_files, plink
+from fractile._io.genotypes import require_same_samples
+from fractile._io.parts import FilePart, open_parts
+from fractile._io.sources import is_array, open_arrays
 from fractile._types import FilePath, Progress
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-__all__ = ["FilePart", "open_matrix"]
+__all__ = ["FilePart", "open_matrix", "open_parts"]
 
 DEFAULT_MEMORY = 256 * 2**20
 UNLIMITED = 2**62
@@ -34,7 +31,9 @@ _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 def as_paths(path_or_paths: FilePath | Sequence[FilePath]) -> list[Path]:
     """Return the files. A PLINK fileset may be named by its prefix."""
     given = [path_or_paths] if isinstance(path_or_paths, str | os.PathLike) else path_or_paths
-    paths = [Path(f"{path}.bed" if os.path.isfile(f"{path}.bed") else path) for path in given]
+    paths = [
+        Path(next(filter(os.path.isfile, (f"{path}.bed", f"{path}.pgen")), path)) for path in given
+    ]
     if not paths:
         raise ValueError("no files were given")
     return paths
@@ -68,13 +67,6 @@ def _npy_part(path: Path) -> FilePart:
     return part
 
 
-def _require_same_samples(paths: Sequence[Path], samples: Sequence[People]) -> None:
-    for path, own in zip(paths, samples, strict=True):
-        first, repeats = samples[0], len(set(own.ids)) < len(own.ids)
-        if own.ids != first.ids or (repeats and own.families != first.families):
-            raise ValueError(f"{path} and {paths[0]} must have the same samples, in the same order")
-
-
 def describe(paths: list[Path]) -> list[FilePart]:
     """Check the files, without reading their values."""
     parts, samples = [], {}
@@ -87,56 +79,16 @@ def describe(paths: list[Path]) -> list[FilePart]:
             parts.append(FilePart(path, FileFormat.genotypes, rows, count, False, offset, 0, count))
         else:
             path.stat()
-            raise ValueError(f"{path} is neither a .npy file nor a PLINK .bed file")
+            known = "only they can be mixed, or shared by MPI"
+            if not genotype_files.has_dosages(path):
+                known = "nor is it PGEN, BGEN, VCF or BCF"
+            raise ValueError(f"{path} is neither a .npy file nor a PLINK .bed file; {known}")
         if parts[-1].rows != parts[0].rows:
             raise ValueError(
                 f"{path} has {parts[-1].rows} rows, but {paths[0]} has {parts[0].rows}"
             )
-    _require_same_samples(list(samples), list(samples.values()))
+    require_same_samples(list(samples), list(samples.values()))
     return parts
-
-
-def open_parts(
-    parts: list[FilePart], memory: int, imputed_from: list[bool] | None = None
-) -> _core.Matrix:
-    """Hold the parts in memory if all fit the budget together; otherwise stream them all."""
-    fits = sum(part.size for part in parts) <= memory
-    budgets = [memory if fits else min(memory, part.size - 1) for part in parts]
-    return _core.side_by_side(
-        [_core.file_matrix(p, b, imputed_from or []) for p, b in zip(parts, budgets, strict=True)]
-    )
-
-
-def genotyped_samples(paths: list[Path]) -> People:
-    """Return the samples of genotype files, which must be of one format and share them."""
-    for path in paths:
-        path.stat()
-    if all(map(vcf.is_vcf, paths)):
-        samples = [vcf.read_samples(path) for path in paths]
-    elif all(path.suffix.lower() == ".bed" for path in paths):
-        samples = [plink.checked_shape(path)[0] for path in paths]
-    else:
-        raise ValueError("genotypes must be all PLINK .bed files, or all VCF files")
-    _require_same_samples(paths, samples)
-    return samples[0]
-
-
-def open_dosages(
-    paths: list[Path], memory: int, imputed_from: list[bool] | None = None
-) -> tuple[_core.Matrix, list["pd.DataFrame"], list[str]]:
-    """Return genotypes that are not in .bed files, their variants, and how they were read."""
-    folder = tempfile.TemporaryDirectory(prefix="fractile-")
-    try:
-        read = [
-            vcf.convert(path, Path(folder.name, str(k)), imputed_from)
-            for k, path in enumerate(paths)
-        ]
-        matrix = open_parts([part for own, _, _ in read for part in own], memory, imputed_from)
-    except BaseException:
-        folder.cleanup()
-        raise
-    weakref.finalize(matrix, folder.cleanup)
-    return matrix, [frame for _, frame, _ in read], [note for _, _, note in read]
 
 
 def as_bytes(memory: int | float | str | None) -> int:
@@ -158,19 +110,36 @@ def _reporter(progress: bool | Callable[[int, float], None], columns: int) -> Pr
     return PassBar(columns)
 
 
+def _is_matrix(source: Any) -> bool:
+    """Paths may come in an array too."""
+    return is_array(source) and not (len(source.shape) == 1 and source.dtype.kind in "OU")
+
+
+def _open_run(run: list[Any], memory: int) -> list[_core.Matrix]:
+    if run and _is_matrix(run[0]):
+        return open_arrays(run, memory)
+    paths = as_paths(run)
+    if all(map(genotype_files.has_dosages, paths)):
+        genotype_files.read_samples(paths)
+        return genotype_files.open_dosages(paths, memory).matrices
+    return [open_parts(describe(paths), memory)]
+
+
 def open_matrix(
-    path_or_paths: FilePath | Sequence[FilePath],
+    path_or_paths: FilePath | Sequence[FilePath] | Any,
     *,
     memory: int | float | str | None = None,
     progress: bool | Callable[[int, float], None] | None = None,
 ) -> _core.Matrix:
-    """Open files as a matrix that stands wherever X does.
+    """Open files, or arrays on disk, as a matrix that stands wherever X does.
 
     Parameters
     ----------
-    path_or_paths : path, or list of paths to set side by side
-        A .npy file of float32 or float64; a PLINK .bed, with its .bim and .fam, whose values count
-        allele A1; or a VCF, whose values count ALT. Missing genotypes take their variant's mean.
+    path_or_paths : path or array, or a list of them to set side by side
+        A .npy file of float32 or float64. Or genotypes: a PLINK .bed, whose values count allele A1;
+        a .pgen, VCF or BCF, whose values count ALT; or a BGEN, whose values count the second
+        allele. Missing genotypes take their variant's mean. Or any object with a `shape` that
+        reads columns as ``array[:, first:last]``, such as an array of Zarr or HDF5.
     memory : int or str, optional
         The bytes of X to hold at once, such as "2GB"; by default 256 MiB. Files that fit are read
         once, and others are streamed in every pass.
@@ -194,12 +163,15 @@ def open_matrix(
     >>> model.support_.tolist()
     [5, 11, 14, 19]
     """
-    paths, budget = as_paths(path_or_paths), as_bytes(memory)
-    if all(map(vcf.is_vcf, paths)):
-        genotyped_samples(paths)
-        matrix = open_dosages(paths, budget)[0]
-    else:
-        matrix = open_parts(describe(paths), budget)
+    given: Any = path_or_paths
+    if isinstance(given, str | os.PathLike) or _is_matrix(given):
+        given = [given]
+    runs = [list(run) for _, run in groupby(given, _is_matrix)] or [[]]
+    budget = max(1, as_bytes(memory) // len(runs))
+    parts = [part for run in runs for part in _open_run(run, budget)]
+    if len(heights := sorted({part.shape[0] for part in parts})) > 1:
+        raise ValueError(f"matrices side by side have {heights[0]} and {heights[-1]} rows")
+    matrix = _core.side_by_side(parts)
     if progress:
         matrix.progress = _reporter(progress, matrix.shape[1])
     return matrix

@@ -2,7 +2,6 @@
 
 import gzip
 import os
-import sys
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -14,11 +13,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from fractile._extras import require
-from fractile._io.genotypes import VARIANT_COLUMNS, People, with_names
+from fractile._io.genotypes import People, VariantList
 from fractile._io.parts import FilePart
 from fractile._io.spool import Spool
 from fractile._io.text import open_text
-from fractile._io.vcf_records import NO_VALUES, ROUNDING, find_fault, read_record
+from fractile._io.vcf_records import FIXED_FIELDS, NO_VALUES, ROUNDING, find_fault, read_record
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,6 +26,7 @@ SUFFIXES = (".vcf", ".vcf.gz", ".vcf.bgz", ".bcf")
 #: The empty block that ends every whole BGZF file, and the bytes that mark that format.
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _BGZF_MARK = slice(12, 14)
+_TAIL_BYTES = 2**16
 
 _Result = TypeVar("_Result")
 Converted = tuple[list[FilePart], "pd.DataFrame", str]
@@ -118,18 +118,28 @@ def _records(source: Path, path: Path, samples: list[str]) -> Iterator[Any]:
             yield record
 
 
+def _require_whole_last_line(path: Path) -> None:
+    """Editors leave a last line without its ending, so only a stunted last cell shows a cut."""
+    with open(path, "rb") as stream:
+        if stream.read(2) != b"##":  # a packed file has its own checks
+            return
+        stream.seek(max(0, path.stat().st_size - _TAIL_BYTES))
+        *others, last = stream.read().rpartition(b"\n")[2].split(b"\t")[FIXED_FIELDS:] or [b"."]
+    sizes = [len(cell) for cell in others if not cell.startswith(b".")]
+    if len(sizes) > 1 and len(last) < min(sizes) and not last.startswith(b"."):
+        raise ValueError(f"{path} is truncated: it ends in the middle of its last sample's value")
+
+
 def _position(record: Any) -> int:
     return int(record.start) + 1  # cyvcf2's POS has only 32 bits
 
 
 def _convert(source: Path, path: Path, stem: Path, imputed_from: list[bool] | None) -> Converted:
-    import pandas as pd
-
     samples = _samples(source, path)
     spool, events = Spool(stem, len(samples), imputed_from), Counter[str]()
-    variants, records, highest = [], 0, 2.0
+    variants, records, highest = VariantList(), 0, 2.0
     for record in _records(source, path, samples):
-        chrom, position, records = sys.intern(record.CHROM), _position(record), records + 1
+        chrom, position, records = record.CHROM, _position(record), records + 1
         try:
             values, copies = read_record(record, len(samples), events)
         except MemoryError:
@@ -140,18 +150,19 @@ def _convert(source: Path, path: Path, stem: Path, imputed_from: list[bool] | No
             highest = np.fmax(highest, np.ceil(np.fmax.reduce(values, axis=None) - ROUNDING))
         for allele, row in zip(record.ALT or ["."], values, strict=True):
             spool.add(row)
-            variants.append((chrom, record.ID or ".", position, allele, record.REF, copies))
+            variants.add(chrom, record.ID or ".", position, allele, record.REF, copies)
     if events[NO_VALUES] == records:
         why = "no record with GT, or with DS declared as a number" if records else "no variants"
         raise ValueError(f"{path} has {why}")
-    frame = pd.DataFrame(variants, columns=[*VARIANT_COLUMNS, "copies"])
+    frame = variants.frame()
     notes = [f"read {path}: {len(frame)} variants in {records} records"]
     notes += [f"{times} of them {what}" for what, times in events.items()]
     if highest > 2:
         notes.append(f"dosages without GT run to {highest:g}, which is taken for the ploidy")
-    return spool.finish(), with_names(frame.fillna({"copies": highest})), "; ".join(notes)
+    return spool.finish(), frame.fillna({"copies": highest}), "; ".join(notes)
 
 
 def convert(path: Path, stem: Path, imputed_from: list[bool] | None) -> Converted:
     """Write the values to files named after `stem`. Return those, the variants, and a note."""
+    _require_whole_last_line(path)
     return _forgiving(lambda source, _: _convert(source, path, stem, imputed_from), path)

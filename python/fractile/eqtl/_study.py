@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fractile import _core
-from fractile._io import matrices, plink
+from fractile._io import genotype_files, matrices, plink
 from fractile._types import Floats, Indices
 from fractile.eqtl._places import chromosome_keys
 from fractile.eqtl._samples import Samples
@@ -79,9 +79,9 @@ class Study:
     def open(self, memory: int) -> tuple[_core.Matrix, Variants]:
         if self.parts:
             return matrices.open_parts(self.parts, memory, self.used.tolist()), self.variants()
-        matrix, frames, notes = matrices.open_dosages(self.paths, memory, self.used.tolist())
+        parts, frames, notes = genotype_files.open_dosages(self.paths, memory, self.used.tolist())
         self.reading += notes
-        return matrix, Variants(frames, self._chromosomes())
+        return _core.side_by_side(parts), Variants(frames, self._chromosomes())
 
     def variants(self) -> Variants:
         """Return the variants of PLINK .bed files."""
@@ -106,7 +106,7 @@ class Study:
             cells = "\t".join(self.phenotypes.cells[gene])
             digest.update(f"{gene} {self.phenotypes.places.get(gene)} {cells}\n".encode())
         for path in self.paths:
-            for file in (path, path.with_suffix(".bim")) if self.parts else (path,):
+            for file in genotype_files.fileset(path):
                 digest.update(f"{file.stat().st_size} {file.stat().st_mtime_ns}".encode())
         return digest.hexdigest()
 
@@ -143,7 +143,9 @@ def read_study(
     if covariates is None and (len(categorical) or covariate_ids is not None):
         raise ValueError("--categorical and --covariate-ids need --covariates")
     paths = matrices.as_paths(genotypes)
-    people = matrices.genotyped_samples(paths)
+    people = genotype_files.read_samples(paths)
+    if not any(people.ids):
+        raise ValueError(f"{paths[0]} has no sample IDs; put {paths[0].stem}.sample beside it")
     parts = matrices.describe(paths) if paths[0].suffix.lower() == ".bed" else []
     samples = Samples(people.ids, people.source, people.families)
     count = len(samples.ids)
