@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "bindings.hpp"
+#include "gil.hpp"
 #include "matrix/blocks.hpp"
 #include "runtime/parallel.hpp"
 
@@ -73,13 +74,14 @@ private:
 
     template <class Use>
     void with_columns(Index first, Index count, const Use& use) const {
-        const py::gil_scoped_acquire gil;
-        const py::array_t<double, py::array::f_style | py::array::forcecast> block(
-            source_.attr("read")(first, first + count));
-        if (block.size() != rows_ * count) {
-            throw std::invalid_argument("a source of columns gave a block of the wrong size");
-        }
-        use(block.data());
+        with_gil([&] {
+            const py::array_t<double, py::array::f_style | py::array::forcecast> block(
+                source_.attr("read")(first, first + count));
+            if (block.size() != rows_ * count) {
+                throw std::invalid_argument("a source of columns gave a block of the wrong size");
+            }
+            use(block.data());
+        });
     }
 
     py::handle source_;
