@@ -19,7 +19,7 @@ from eigen_headers import eigen_folder
 KERNELS = Path("cpp/src/kernels/kernels.cpp")
 GROUPS = [
     ["bindings"],
-    ["src/plq"],
+    ["src/plq", "src/algebra"],
     ["src/solvers"],
     ["src/models"],
     ["src/matrix"],

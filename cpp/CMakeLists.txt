@@ -2,7 +2,17 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.cpp)
 list(FILTER sources EXCLUDE REGEX "(kernels/kernels|cluster/mpi).cpp$")
 add_library(fractile ${sources})
 add_library(fractile::fractile ALIAS fractile)
+# Each folder is compiled as one unit, which reads the headers once and builds three times faster.
+# So the names in a folder's anonymous namespaces must differ.
+set_target_properties(fractile PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+foreach(source IN LISTS sources)
+  cmake_path(GET source PARENT_PATH folder)
+  cmake_path(GET folder FILENAME folder)
+  set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
+endforeach()
 fractile_configure(fractile)
+# GCC takes a unit's files for headers, in which a coroutine of a local class would be a mistake.
+target_compile_options(fractile PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
 target_include_directories(fractile INTERFACE
   $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)

@@ -19,7 +19,7 @@ struct OwnedVariants {
     auto run(Work work) const {
         const detail::Variants variants{X, view(columns), view(rows), view(basis)};
         const WithoutGil released;
-        const detail::Call call(threads, interruptible(Py_None));
+        const detail::CallContext call(threads, interruptible(Py_None));
         return work(variants);
     }
 };

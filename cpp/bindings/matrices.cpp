@@ -50,7 +50,7 @@ ColumnMajor gather(const Matrix& X, const Array<Index>& wanted, int threads) {
     for (Index k = 0; k < wanted.size(); ++k) out.push_back(result.mutable_data() + k * X.rows());
     {
         const WithoutGil released;
-        const detail::Call call(threads, interruptible(Py_None));
+        const detail::CallContext call(threads, interruptible(Py_None));
         if (!out.empty()) X.gather(columns, out);
     }
     return result;
@@ -68,7 +68,7 @@ std::shared_ptr<Matrix> from_file(py::handle part, Index memory, std::vector<boo
     const FileOptions options{memory, part.attr("first").cast<Index>(),
                               part.attr("last").cast<Index>(), std::move(imputed_from)};
     const WithoutGil released;
-    const detail::Call call(1, interruptible(Py_None));
+    const detail::CallContext call(1, interruptible(Py_None));
     return file_matrix(layout, options);
 }
 
@@ -91,13 +91,13 @@ py::dict column_products(const Matrix& X, const std::optional<Array<double>>& we
     Array<double> center(count), spread(count), products({Index{vectors.shape(0)}, count});
     std::vector<const double*> each(vectors.shape(0));
     for (Index v = 0; v < vectors.shape(0); ++v) each[v] = vectors.data() + v * rows;
-    const detail::Scaling scaling{
+    const detail::ScoreSpec spec{
         weights ? view(*weights) : std::span<const double>(), {}, first, last, true, true, false};
     {
         const WithoutGil released;
-        const detail::Call call(threads, interruptible(Py_None));
+        const detail::CallContext call(threads, interruptible(Py_None));
         const auto scanner = X.scanner({});
-        scanner->set_scalings({&scaling, 1});
+        scanner->set_specs({&spec, 1});
         scanner->screen({});
         scanner->moments(0, center.mutable_data(), spread.mutable_data());
         if (!each.empty()) scanner->correlate(0, each, {products.mutable_data(), count});

@@ -9,6 +9,14 @@
 namespace fractile::bindings {
 namespace {
 
+/// To Python's own stream, which a notebook shows.
+void write_to_stderr(std::string_view lines) {
+    with_gil([&] {
+        const py::object stream = py::module_::import("sys").attr("stderr");
+        if (!stream.is_none()) stream.attr("write")(py::str(lines));
+    });
+}
+
 /// Reads Python objects into spans, and keeps their arrays alive.
 class Arguments {
 public:
@@ -39,9 +47,24 @@ public:
         to.duals = from.attr("duals").cast<bool>();
         to.covariates = array<double>(from.attr("covariates"));
         to.callback = interruptible(kept_.emplace_back(from.attr("progress")));
+        to.verbose = from.attr("verbose").cast<int>();
+        to.log = write_to_stderr;
+        to.work = &work_;
+        counts_ = from.attr("work");
+    }
+
+    /// Adds what the call did to the settings' dict, if they have one.
+    void report_work() const {
+        if (counts_.is_none()) return;
+        for (const auto& [name, count] : work_counts) {
+            PyObject* before = PyDict_GetItemString(counts_.ptr(), name);
+            counts_[name] = work_.*count + (before != nullptr ? PyLong_AsLongLong(before) : 0);
+        }
     }
 
 private:
+    Work work_;
+    py::object counts_;
     std::vector<py::object> kept_;
 };
 
@@ -66,6 +89,18 @@ py::array_t<T> joined(std::vector<Fit>& fits, std::vector<T> Fit::* member) {
     return out;
 }
 
+/// A dict of `"name"_a = value` pairs. Its keys are interned, unlike those of py::dict's own
+/// constructor, so that Python matches them to fields quickly: it shows in a small fit.
+template <class... Fields>
+py::dict record(const Fields&... fields) {
+    py::dict out;
+    for (const py::arg_v* field : {&fields...}) {
+        if (PyDict_SetItemString(out.ptr(), field->name, field->value.ptr()) != 0)
+            throw py::error_already_set();
+    }
+    return out;
+}
+
 /// The fields of `Fits`.
 py::dict to_python(std::vector<Fit>& fits) {
     std::vector<Index> starts{0};
@@ -76,19 +111,18 @@ py::dict to_python(std::vector<Fit>& fits) {
         auto flat = joined(fits, member);
         return flat.reshape({count, flat.size() / count});
     };
-    return py::dict(
-        "starts"_a = to_array(starts), "columns"_a = joined(fits, &Fit::support),
-        "values"_a = joined(fits, &Fit::coefficients),
-        "covariate_coefs"_a = table(&Fit::covariate_coefficients),
-        "intercepts"_a = scalars<double>(fits, [](const Fit& f) { return f.intercept; }),
-        "objectives"_a = scalars<double>(fits, [](const Fit& f) { return f.objective; }),
-        "gaps"_a = scalars<double>(fits, [](const Fit& f) { return f.gap; }),
-        "duals"_a = table(&Fit::dual), "outliers"_a = table(&Fit::outliers),
-        "statuses"_a =
-            scalars<Index>(fits, [](const Fit& f) { return static_cast<Index>(f.status); }),
-        "converged"_a =
-            scalars<bool>(fits, [](const Fit& f) { return f.status == Status::optimal; }),
-        "iterations"_a = scalars<Index>(fits, [](const Fit& f) { return f.iterations; }));
+    return record("starts"_a = to_array(starts), "columns"_a = joined(fits, &Fit::support),
+                  "values"_a = joined(fits, &Fit::coefficients),
+                  "covariate_coefs"_a = table(&Fit::covariate_coefficients),
+                  "intercepts"_a = scalars<double>(fits, [](const Fit& f) { return f.intercept; }),
+                  "objectives"_a = scalars<double>(fits, [](const Fit& f) { return f.objective; }),
+                  "gaps"_a = scalars<double>(fits, [](const Fit& f) { return f.gap; }),
+                  "duals"_a = table(&Fit::dual), "outliers"_a = table(&Fit::outliers),
+                  "statuses"_a = scalars<Index>(
+                      fits, [](const Fit& f) { return static_cast<Index>(f.status); }),
+                  "converged"_a =
+                      scalars<bool>(fits, [](const Fit& f) { return f.status == Status::optimal; }),
+                  "iterations"_a = scalars<Index>(fits, [](const Fit& f) { return f.iterations; }));
 }
 
 py::list solve_lasso(const Matrix& X, const py::list& jobs, py::handle common, double l1_ratio,
@@ -112,10 +146,10 @@ py::list solve_lasso(const Matrix& X, const py::list& jobs, py::handle common, d
         const WithoutGil released;
         paths = lasso_paths(X, problems, options);
     }
+    arguments.report_work();
     py::list results;
     for (LassoPath& path : paths) {
-        results.append(
-            py::dict("fits"_a = to_python(path.fits), "alphas"_a = to_array(path.alphas)));
+        results.append(record("fits"_a = to_python(path.fits), "alphas"_a = to_array(path.alphas)));
     }
     return results;
 }
@@ -138,6 +172,7 @@ py::list solve_omp(const Matrix& X, const py::list& jobs, py::handle common, con
         const WithoutGil released;
         paths = omp_paths(X, problems, options);
     }
+    arguments.report_work();
     py::list results;
     for (OmpPath& path : paths) {
         results.append(py::dict("fits"_a = to_python(path.fits), "order"_a = to_array(path.order),
@@ -158,6 +193,7 @@ py::list rank_scores(const Matrix& X, const py::list& jobs, py::handle common) {
         const WithoutGil released;
         scores = detail::rank_scores(X, problems, options, norms);
     }
+    arguments.report_work();
     py::list results;
     for (detail::RankScore& score : scores) {
         std::vector<Fit> fits{std::move(score.null_fit)};

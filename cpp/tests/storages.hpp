@@ -24,7 +24,7 @@ private:
 };
 
 /// The best ten columns for a vector, by the definition of a score.
-inline detail::Candidates plain_best(const std::vector<double>& a, const detail::Scaling& how,
+inline detail::Candidates plain_best(const std::vector<double>& a, const detail::ScoreSpec& how,
                                      const detail::Query& query) {
     const auto n = static_cast<Index>(how.weights.size());
     detail::Candidates all;
@@ -46,15 +46,15 @@ inline void check_screening(detail::Scanner& scanner, const std::vector<double>&
                             const std::vector<double>& weights, Index p) {
     const auto n = static_cast<Index>(weights.size());
     const std::vector<double> vectors = normals(40 * n, 5);
-    const std::vector<detail::Scaling> scalings{{weights, {}, 0, p, true, true, true},
-                                                {weights, {}, p / 3, p - 5, false, true, false}};
-    scanner.set_scalings(scalings);
+    const std::vector<detail::ScoreSpec> specs{{weights, {}, 0, p, true, true, true},
+                                               {weights, {}, p / 3, p - 5, false, true, false}};
+    scanner.set_specs(specs);
     for (const Index count : {2, 40, 1}) {
         std::vector<detail::Query> queries(count);
         for (Index v = 0; v < count; ++v) queries[v] = {v % 2, &vectors[v * n], 0.0, 10};
         const auto answers = scanner.screen(queries);
         for (Index v = 0; v < count; v += count > 2 ? 13 : 1) {
-            const detail::Candidates expected = plain_best(a, scalings[v % 2], queries[v]);
+            const detail::Candidates expected = plain_best(a, specs[v % 2], queries[v]);
             CHECK(answers[v].size() == expected.size());
             for (std::size_t k = 0; k < expected.size(); ++k) {
                 CHECK(answers[v][k].column == expected[k].column);
@@ -67,7 +67,7 @@ inline void check_screening(detail::Scanner& scanner, const std::vector<double>&
 /// `a` holds what X should, column by column.
 inline void check_storage(const Matrix& X, const std::vector<double>& a) {
     const Index n = X.rows(), p = X.cols();
-    const detail::Call call(3);
+    const detail::CallContext call(3);
     std::vector<double> gathered(2 * n);
     X.gather(std::vector<Index>{p - 1, 2}, std::vector<double*>{gathered.data(), &gathered[n]});
     for (Index i = 0; i < n; ++i) {

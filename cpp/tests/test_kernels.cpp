@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <array>
 
+#include "algebra/column.hpp"
 #include "check.hpp"
 #include "kernels/dispatch.hpp"
 #include "kernels/gram.hpp"
@@ -201,7 +202,10 @@ TEST(cholesky_solves_both_gram_matrices) {
             if (by_rows) {
                 add_row_gram(columns, size, nullptr, d.data(), gram);
             } else {
-                add_column_gram(columns, depth, d.data(), gram);
+                ColumnList views;
+                for (const double* column : columns) views.push_back({column, depth});
+                Buffer<double> scratch;
+                add_column_gram(views, d, gram, scratch);
             }
             for (Index k = 0; k < depth; ++k) {
                 double inner = 0;

@@ -19,10 +19,14 @@ TEST(every_system_solves_the_newton_equations) {
             Vector dx = rx, du = ru;
             system->factor(d);
             system->solve(dx, du);
-            const Vector t_du = system->times_m(du) +
-                                system->times_c_transposed(d.cwiseProduct(system->times_c(du)));
-            CHECK(detail::largest(system->times_b_transposed(du) - rx) < 1e-6);
-            CHECK(detail::largest(t_du - system->times_b(dx) - ru) < 1e-6);
+            Vector m_du, c_du, ctdc_du, bt_du, b_dx;
+            system->times_m(du, m_du);
+            system->times_c(du, c_du);
+            system->times_c_transposed(d.cwiseProduct(c_du), ctdc_du);
+            system->times_b_transposed(du, bt_du);
+            system->times_b(dx, b_dx);
+            CHECK(detail::largest(bt_du - rx) < 1e-6);
+            CHECK(detail::largest(m_du + ctdc_du - b_dx - ru) < 1e-6);
         }
     }
 }

@@ -63,6 +63,9 @@ class Settings(NamedTuple):
     covariates: Floats | None = None
     progress: Progress | None = None
     duals: bool = True
+    verbose: int = 0
+    #: Each call adds its counts to these.
+    work: dict[str, int] | None = None
 
 
 class Fits(NamedTuple):
@@ -125,6 +128,10 @@ def threads_from(n_threads: object) -> int:
     return min(as_count(n_threads, "n_threads", 1, " or None"), 2**30)
 
 
+def verbosity_from(verbose: object) -> int:
+    return int(verbose) if isinstance(verbose, bool) else min(as_count(verbose, "verbose", 0), 2)
+
+
 def settings_from(options: Any, X: _core.Matrix) -> Settings:
     """Check the options that estimators and path functions share, given as attributes."""
     solver = options.solver
@@ -138,6 +145,8 @@ def settings_from(options: Any, X: _core.Matrix) -> Settings:
         max_iter=as_count(options.max_iter, "max_iter", 1),
         threads=threads_from(options.n_threads),
         penalty_factor=as_factors(getattr(options, "penalty_factor", None), X),
+        verbose=verbosity_from(options.verbose),
+        work={},
     )
 
 
@@ -179,7 +188,8 @@ def require_room(fits: int, X: _core.Matrix, settings: Settings) -> None:
     rows = X.shape[0]
     # A row has a dual and an outlier's mark, in the core and again in the arrays returned.
     size = float(fits) * (_FIT_BYTES + (2 * 9 * rows if settings.duals else 0))
-    _core.require_memory(size, f"the results of {fits} fits on {rows} rows")
+    if size > 1e6:  # spares small fits the call
+        _core.require_memory(size, f"the results of {fits} fits on {rows} rows")
 
 
 def run(

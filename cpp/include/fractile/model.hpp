@@ -1,10 +1,12 @@
 // What the lasso and OMP share: the problem, the options and the result.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <functional>
 #include <span>
 #include <stdexcept>
+#include <string_view>
 #include <vector>
 
 #include "fractile/matrix.hpp"
@@ -49,6 +51,38 @@ public:
     using std::runtime_error::runtime_error;
 };
 
+/// What a call did, over all its problems. The counts do not depend on the threads or the clock.
+struct Work {
+    Index passes = 0;               ///< over X, each for all problems at once
+    Index columns_fetched = 0;      ///< into working sets
+    Index solves = 0;               ///< on a working set
+    Index pivots = 0;               ///< of the simplex method
+    Index newton_steps = 0;         ///< on a Huber loss
+    Index interior_iterations = 0;  ///< each a factorisation of Ω or Φ
+    Index gradient_steps = 0;       ///< of PDHG
+    Index handovers = 0;            ///< to a method that promised to be cheaper
+    /// To another method, because the one chosen, or forced by `solver`, could not do the solve.
+    Index fallbacks = 0;
+};
+
+struct WorkCount {
+    const char* name;
+    Index Work::* count;
+};
+
+/// Every count of `Work`, for printing them.
+inline constexpr std::array<WorkCount, 9> work_counts{{
+    {"passes", &Work::passes},
+    {"columns_fetched", &Work::columns_fetched},
+    {"solves", &Work::solves},
+    {"pivots", &Work::pivots},
+    {"newton_steps", &Work::newton_steps},
+    {"interior_iterations", &Work::interior_iterations},
+    {"gradient_steps", &Work::gradient_steps},
+    {"handovers", &Work::handovers},
+    {"fallbacks", &Work::fallbacks},
+}};
+
 struct Options {
     bool fit_intercept = true;
     bool standardize = true;
@@ -60,6 +94,10 @@ struct Options {
     /// Further unpenalised columns, one after another, that are in every model.
     std::span<const double> covariates{};
     Callback callback{};
+    int verbose = 0;  ///< 1 logs a line for each round; 2 also for each method of a small solve
+    /// Takes the log's lines, on the calling thread. Without it they go to stderr.
+    std::function<void(std::string_view)> log{};
+    Work* work = nullptr;  ///< if set, the call adds its counts to this
 };
 
 enum class Status : std::uint8_t {

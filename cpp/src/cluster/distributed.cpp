@@ -25,19 +25,18 @@ public:
         }
     }
 
-    void set_scalings(std::span<const Scaling> scalings) override {
-        scalings_.assign(scalings.begin(), scalings.end());
+    void set_specs(std::span<const ScoreSpec> specs) override {
+        specs_.assign(specs.begin(), specs.end());
         Writer message;
-        message.put(Command::open).put(options_).put(length(scalings));
-        for (const Scaling& s : scalings)
+        message.put(Command::open).put(options_).put(length(specs));
+        for (const ScoreSpec& s : specs)
             message.put_all(s.weights).put(s.center).put(s.standardize).put(s.shapes);
         std::vector<Bytes> slices;
         for (const ColumnRange share : matrix_.shares_) {
             Writer slice;
-            for (Index k = 0; k < length(scalings); ++k) {
-                const Scaling own = share.narrowed(scalings[k]);
-                const bool same_factor =
-                    k > 0 && scalings[k].factor.data() == scalings[0].factor.data();
+            for (Index k = 0; k < length(specs); ++k) {
+                const ScoreSpec own = share.narrowed(specs[k]);
+                const bool same_factor = k > 0 && specs[k].factor.data() == specs[0].factor.data();
                 slice.put(own.first).put(own.last).put(same_factor);
                 if (!same_factor) slice.put_all(own.factor);
             }
@@ -50,7 +49,7 @@ public:
         Writer message;
         message.put(Command::screen).put(length(queries));
         for (const Query& q : queries) {
-            message.put(q.scaling).put(q.threshold).put(q.limit).put(q.tie);
+            message.put(q.spec).put(q.threshold).put(q.limit).put(q.tie);
             message.put_all(q.vector, rows_).put_all(q.excluded);
         }
         std::vector<Candidates> all;
@@ -62,36 +61,37 @@ public:
         return all;
     }
 
-    Shapes shapes(Index scaling) override {
-        Shapes all;
-        for (Reader& reply : matrix_.request(Writer().put(Command::shapes).put(scaling)).replies) {
-            for (const Shapes::Bin& bin : reply.get_all<Shapes::Bin>()) all.add(bin);
+    MomentHistogram shapes(Index spec) override {
+        MomentHistogram all;
+        for (Reader& reply : matrix_.request(Writer().put(Command::shapes).put(spec)).replies) {
+            for (const MomentHistogram::Bin& bin : reply.get_all<MomentHistogram::Bin>())
+                all.add(bin);
         }
         return all;
     }
 
-    void moments(Index scaling, double* center, double* spread) override {
-        collect(scaling, Writer().put(Command::moments).put(scaling), {center, spread});
+    void moments(Index spec, double* center, double* spread) override {
+        collect(spec, Writer().put(Command::moments).put(spec), {center, spread});
     }
 
-    void correlate(Index scaling, std::span<const double* const> vectors, Columns out) override {
+    void correlate(Index spec, std::span<const double* const> vectors, Columns out) override {
         Writer message;
-        message.put(Command::correlate).put(scaling).put(length(vectors));
+        message.put(Command::correlate).put(spec).put(length(vectors));
         std::vector<double*> arrays;
         for (const double* vector : vectors) {
             message.put_all(vector, rows_);
             arrays.push_back(out[length(arrays)]);
         }
-        collect(scaling, message, arrays);
+        collect(spec, message, arrays);
     }
 
-    void multiply(Index scaling, const double* beta, double* out) override {
-        const std::vector<double> sum = add_up(Command::multiply, scaling, beta);
+    void multiply(Index spec, const double* beta, double* out) override {
+        const std::vector<double> sum = add_up(Command::multiply, spec, beta);
         for (Index i = 0; i < rows_; ++i) out[i] += sum[i];
     }
 
-    void add_row_gram(Index scaling, const double* d, Columns out) override {
-        const std::vector<double> sum = add_up(Command::row_gram, scaling, d);
+    void add_row_gram(Index spec, const double* d, Columns out) override {
+        const std::vector<double> sum = add_up(Command::row_gram, spec, d);
         for (Index j = 0; j < rows_; ++j) {
             for (Index i = 0; i <= j; ++i) out[j][i] += sum[j * rows_ + i];
         }
@@ -99,29 +99,29 @@ public:
 
 private:
     /// Puts each rank's part of some arrays in its place.
-    void collect(Index scaling, const Writer& message, const std::vector<double*>& arrays) {
+    void collect(Index spec, const Writer& message, const std::vector<double*>& arrays) {
         std::vector<Reader> replies = matrix_.request(message).replies;
         for (Index rank = 0; rank < length(replies); ++rank) {
-            const Index at = matrix_.shares_[rank].place_in(scalings_[scaling]).first;
+            const Index at = matrix_.shares_[rank].place_in(specs_[spec]).first;
             for (double* array : arrays) replies[rank].get_all(array + at);
         }
     }
 
     /// Gives each rank its part of `values`, and returns the sum of what they make of it.
-    std::vector<double> add_up(Command command, Index scaling, const double* values) {
+    std::vector<double> add_up(Command command, Index spec, const double* values) {
         std::vector<Bytes> slices;
         for (const ColumnRange share : matrix_.shares_) {
-            const auto [at, count] = share.place_in(scalings_[scaling]);
+            const auto [at, count] = share.place_in(specs_[spec]);
             slices.push_back(Writer().put_all(values + at, count).bytes);
         }
-        return matrix_.request(Writer().put(command).put(scaling), std::move(slices)).sum;
+        return matrix_.request(Writer().put(command).put(spec), std::move(slices)).sum;
     }
 
     const DistributedMatrix& matrix_;
     std::unique_lock<std::recursive_mutex> turn_;
     ScanOptions options_;
     Index rows_;
-    std::vector<Scaling> scalings_;
+    std::vector<ScoreSpec> specs_;
 };
 
 DistributedMatrix::DistributedMatrix(std::shared_ptr<Communicator> communicator,
@@ -132,7 +132,7 @@ DistributedMatrix::DistributedMatrix(std::shared_ptr<Communicator> communicator,
       shares_(server_->shares()) {}
 
 void DistributedMatrix::serve(int threads, Callback callback) {
-    const Call call(threads, std::move(callback));
+    const CallContext call(threads, std::move(callback));
     while (!server_->exchange({}, {}).stopped) {
     }
     server_.reset();

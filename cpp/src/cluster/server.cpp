@@ -85,22 +85,21 @@ void Server::answer(Command command, Reader& request, Reader& slice, Writer& rep
     if (command == Command::screen) return screen(request, reply);
     if (command == Command::stop || command == Command::close) return scanner_.reset();
 
-    const auto scaling = request.get<Index>();
+    const auto spec = request.get<Index>();
     if (command == Command::shapes) {
-        reply.put_all(scanner_->shapes(scaling).bins());
+        reply.put_all(scanner_->shapes(spec).bins());
     } else if (command == Command::moments) {
-        std::vector<double> center(scalings_[scaling].last - scalings_[scaling].first),
-            spread(center);
-        scanner_->moments(scaling, center.data(), spread.data());
+        std::vector<double> center(specs_[spec].last - specs_[spec].first), spread(center);
+        scanner_->moments(spec, center.data(), spread.data());
         reply.put_all(center).put_all(spread);
     } else if (command == Command::correlate) {
-        correlate(scaling, request, reply);
+        correlate(spec, request, reply);
     } else if (command == Command::multiply) {
         sum.resize(rows());
-        scanner_->multiply(scaling, slice.get_all<double>().data(), sum.data());
+        scanner_->multiply(spec, slice.get_all<double>().data(), sum.data());
     } else {
         sum.resize(rows() * rows());
-        scanner_->add_row_gram(scaling, slice.get_all<double>().data(), {sum.data(), rows()});
+        scanner_->add_row_gram(spec, slice.get_all<double>().data(), {sum.data(), rows()});
     }
 }
 
@@ -115,23 +114,23 @@ void Server::gather(Reader& slice, Writer& reply) const {
 
 void Server::open(Reader& request, Reader& slice) {
     scanner_.reset();
-    scalings_.clear();
+    specs_.clear();
     arrays_.clear();
     auto options = request.get<ScanOptions>();
     options.offset += share().first;
     for (auto count = request.get<Index>(); count > 0; --count) {
-        Scaling& scaling = scalings_.emplace_back();
-        scaling.weights = arrays_.emplace_back(request.get_all<double>());
-        for (bool* flag : {&scaling.center, &scaling.standardize, &scaling.shapes})
+        ScoreSpec& spec = specs_.emplace_back();
+        spec.weights = arrays_.emplace_back(request.get_all<double>());
+        for (bool* flag : {&spec.center, &spec.standardize, &spec.shapes})
             *flag = request.get<bool>();
-        scaling.first = slice.get<Index>();
-        scaling.last = slice.get<Index>();
+        spec.first = slice.get<Index>();
+        spec.last = slice.get<Index>();
         const bool same_factor = slice.get<bool>();
-        scaling.factor =
-            same_factor ? scalings_.front().factor : arrays_.emplace_back(slice.get_all<double>());
+        spec.factor =
+            same_factor ? specs_.front().factor : arrays_.emplace_back(slice.get_all<double>());
     }
     scanner_ = own_->scanner(options);
-    scanner_->set_scalings(scalings_);
+    scanner_->set_specs(specs_);
 }
 
 void Server::screen(Reader& request, Writer& reply) {
@@ -139,7 +138,7 @@ void Server::screen(Reader& request, Writer& reply) {
     std::deque<std::vector<double>> vectors;
     std::deque<std::vector<Index>> exclusions;
     for (Query& query : queries) {
-        query.scaling = request.get<Index>();
+        query.spec = request.get<Index>();
         query.threshold = request.get<double>();
         query.limit = request.get<Index>();
         query.tie = request.get<double>();
@@ -149,14 +148,14 @@ void Server::screen(Reader& request, Writer& reply) {
     for (const Candidates& found : screen_range(*scanner_, share(), queries)) reply.put_all(found);
 }
 
-void Server::correlate(Index scaling, Reader& request, Writer& reply) {
-    const Index columns = scalings_[scaling].last - scalings_[scaling].first;
+void Server::correlate(Index spec, Reader& request, Writer& reply) {
+    const Index columns = specs_[spec].last - specs_[spec].first;
     std::vector<const double*> each(request.get<Index>());
     std::deque<std::vector<double>> vectors;
     for (const double*& vector : each)
         vector = vectors.emplace_back(request.get_all<double>()).data();
     std::vector<double> products(columns * each.size());
-    scanner_->correlate(scaling, each, {products.data(), columns});
+    scanner_->correlate(spec, each, {products.data(), columns});
     for (Index v = 0; v < length(each); ++v) reply.put_all(products.data() + v * columns, columns);
 }
 

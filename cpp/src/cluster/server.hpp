@@ -36,7 +36,7 @@ private:
     void gather(Reader& slice, Writer& reply) const;
     void open(Reader& request, Reader& slice);
     void screen(Reader& request, Writer& reply);
-    void correlate(Index scaling, Reader& request, Writer& reply);
+    void correlate(Index spec, Reader& request, Writer& reply);
     [[nodiscard]] ColumnRange share() const { return shares_[communicator_.rank()]; }
 
     Communicator& communicator_;
@@ -44,8 +44,8 @@ private:
     std::vector<ColumnRange> shares_;
     bool in_step_ = true;
     std::unique_ptr<Scanner> scanner_;
-    std::vector<Scaling> scalings_;
-    std::deque<std::vector<double>> arrays_;  // what the scalings point to
+    std::vector<ScoreSpec> specs_;
+    std::deque<std::vector<double>> arrays_;  // what the specs point to
 };
 
 }  // namespace fractile::detail

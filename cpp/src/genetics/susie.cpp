@@ -46,8 +46,8 @@ public:
           center_(X.cols()),
           spread_(X.cols()),
           squares_(X.cols()) {
-        const Scaling all{{}, {}, 0, X.cols(), true, true, false};
-        scanner_->set_scalings({&all, 1});
+        const ScoreSpec all{{}, {}, 0, X.cols(), true, true, false};
+        scanner_->set_specs({&all, 1});
         scanner_->screen({});
         scanner_->moments(0, center_.data(), spread_.data());
         measure_squares();
@@ -292,7 +292,7 @@ CredibleSets susie(const Matrix& X, std::span<const double> y, double quantile,
     }
     const Values basis = covariate_basis(options.covariates, X.rows());
     Values residuals = null_residuals(y, quantile, basis, X.rows());
-    const Call call(options.threads, options.callback);
+    const CallContext call(options.threads, options.callback);
     const Design design(X, basis, precision);
     CredibleSets found{{}, Values(X.cols()), true};
     if (std::all_of(residuals.begin(), residuals.end(), [](double r) { return r == 0; })) {

@@ -36,15 +36,17 @@ void forward_substitute(Columns u, Index first, Index last, Index column, Index 
     }
 }
 
-bool set_pivot(double& entry, double remainder, double diagonal, double floor) {
+/// Sets u[j][j], given the rest of its column and what that leaves of the diagonal entry.
+bool set_pivot(Columns u, Index j, double remainder, double floor) {
+    const double diagonal = remainder + dot(u[j], u[j], j);
     const double smallest = floor * (diagonal > 0 ? diagonal : 1.0);
     // A negative remainder is rounding error, and shows how large the errors in its row are.
-    entry = std::sqrt(std::max(smallest, std::abs(remainder)));
+    u[j][j] = std::sqrt(std::max(smallest, std::abs(remainder)));
     return remainder > smallest;
 }
 
 /// Factors the diagonal block [first, last), a few columns at a time.
-void factor_block(Columns u, Index first, Index last, const double* diagonal, double floor) {
+void factor_block(Columns u, Index first, Index last, double floor) {
     constexpr Index kStrip = 12;
     for (Index left = first; left < last; left += kStrip) {
         const Index right = std::min(left + kStrip, last);
@@ -59,7 +61,7 @@ void factor_block(Columns u, Index first, Index last, const double* diagonal, do
                 u[j][i] = value / u[i][i];
                 remainder -= u[j][i] * u[j][i];
             }
-            set_pivot(u[j][j], remainder, diagonal[j], floor);
+            set_pivot(u, j, remainder, floor);
         }
     }
 }
@@ -86,35 +88,11 @@ void add_gram(const double* a, Index stride, Index count, Index depth, double fa
     });
 }
 
-void add_column_gram(const std::vector<const double*>& a, Index rows, const double* d, Columns c) {
-    const Index count = length(a), stride = padded_stride(std::min(rows, kDepth));
-    const Buffer<double> buffer(stride * count);
-    std::vector<Index> kept;
-    std::vector<double> roots;
-    for (Index next = 0; next < rows;) {
-        kept.clear();
-        roots.clear();
-        for (; next < rows && length(kept) < kDepth; ++next) {
-            if (d[next] == 0) continue;
-            kept.push_back(next);
-            roots.push_back(std::sqrt(d[next]));
-        }
-        const Index used = length(kept), depth = round_up(used, 4);
-        parallel_shares(count, 1, work_of(count, used, 1), [&](Index first, Index last) {
-            for (Index j = first; j < last; ++j) {
-                double* packed = buffer.data() + j * stride;
-                for (Index k = 0; k < used; ++k) packed[k] = a[j][kept[k]] * roots[k];
-                std::fill(packed + used, packed + depth, 0.0);
-            }
-        });
-        add_gram(buffer.data(), stride, count, depth, 1.0, c);
-    }
-}
-
 void add_row_gram(const std::vector<const double*>& a, Index rows, const double* shift,
-                  const double* d, Columns c) {
+                  const double* d, Columns c, Buffer<double>* scratch) {
     const Index count = length(a), packed_stride = padded_stride(std::min(count, kDepth));
-    const Buffer<double> buffer(packed_stride * rows);
+    Buffer<double> own;
+    double* packed = (scratch != nullptr ? *scratch : own).reserve(packed_stride * rows);
     for (Index start = 0; start < count; start += kDepth) {
         const Index depth = std::min(kDepth, count - start);
         parallel_shares(rows, 8, work_of(rows, depth, 1), [&](Index first, Index last) {
@@ -124,27 +102,25 @@ void add_row_gram(const std::vector<const double*>& a, Index rows, const double*
                     const double root = std::sqrt(d[start + k]);
                     const double centre = shift != nullptr ? shift[start + k] : 0.0;
                     for (Index i = top; i < std::min(last, top + 256); ++i) {
-                        buffer.data()[i * packed_stride + k] = (column[i] - centre) * root;
+                        packed[i * packed_stride + k] = (column[i] - centre) * root;
                     }
                 }
             }
         });
-        add_gram(buffer.data(), packed_stride, rows, depth, 1.0, c);
+        add_gram(packed, packed_stride, rows, depth, 1.0, c);
     }
 }
 
 bool cholesky_column(Columns u, Index j, double floor) {
     forward_solve(u, j, u[j]);
-    return set_pivot(u[j][j], u[j][j] - dot(u[j], u[j], j), u[j][j], floor);
+    return set_pivot(u, j, u[j][j] - dot(u[j], u[j], j), floor);
 }
 
 void cholesky(Columns u, Index size, double floor) {
     constexpr Index kBlock = 192;
-    std::vector<double> diagonal(size);
-    for (Index j = 0; j < size; ++j) diagonal[j] = u[j][j];
     for (Index first = 0; first < size; first += kBlock) {
         const Index last = std::min(size, first + kBlock), rest = size - last;
-        factor_block(u, first, last, diagonal.data(), floor);
+        factor_block(u, first, last, floor);
         if (rest == 0) break;
         parallel_for(
             (rest + kPanel - 1) / kPanel, work_of(rest, kBlock, kBlock) / 8, [&](Index item, int) {

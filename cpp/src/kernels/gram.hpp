@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "kernels/kernels.hpp"
+#include "runtime/buffer.hpp"
 
 namespace fractile::detail {
 
@@ -21,12 +22,9 @@ Index padded_stride(Index rows);
 /// Entries just below the diagonal are overwritten.
 void add_gram(const double* a, Index stride, Index count, Index depth, double factor, Columns c);
 
-/// The upper triangle of c += aᵀ·diag(d)·a, for columns of length `rows`. d ≥ 0.
-void add_column_gram(const std::vector<const double*>& a, Index rows, const double* d, Columns c);
-
 /// The upper triangle of c += (a − shift)·diag(d)·(a − shift)ᵀ; `shift` may be null. d ≥ 0.
 void add_row_gram(const std::vector<const double*>& a, Index rows, const double* shift,
-                  const double* d, Columns c);
+                  const double* d, Columns c, Buffer<double>* scratch = nullptr);
 
 /// Column j of the factor u, from column j of the matrix in its place and the columns before it.
 /// A pivot below `floor` times the diagonal entry is raised to that; returns whether it was not.

@@ -77,7 +77,8 @@ struct Kernels {
     void (*power_sums)(const double* x, const double* weights, Index rows, double shift, bool shape,
                        PowerSums* out);
 
-    /// out[j] = Σᵢ (aᵢⱼ − shift[j])·u[i]; `shift` may be null. `stride` parts columns, or rows.
+    /// out[j] = Σᵢ (aᵢⱼ − shift[j])·u[i]; `shift` may be null. `stride` is the
+    /// leading dimension.
     Correlate<double> correlate;
     Correlate<float> correlate_float;
     Correlate<double> correlate_rows;

@@ -4,15 +4,15 @@
 
 namespace fractile::detail {
 
-std::pair<Index, Index> ColumnRange::place_in(const Scaling& scaling) const {
-    const Index from = std::clamp(first, scaling.first, scaling.last);
-    return {from - scaling.first, std::clamp(last, scaling.first, scaling.last) - from};
+std::pair<Index, Index> ColumnRange::place_in(const ScoreSpec& spec) const {
+    const Index from = std::clamp(first, spec.first, spec.last);
+    return {from - spec.first, std::clamp(last, spec.first, spec.last) - from};
 }
 
-Scaling ColumnRange::narrowed(const Scaling& scaling) const {
-    Scaling own = scaling;
-    own.first = std::clamp(scaling.first, first, last) - first;
-    own.last = std::clamp(scaling.last, first, last) - first;
+ScoreSpec ColumnRange::narrowed(const ScoreSpec& spec) const {
+    ScoreSpec own = spec;
+    own.first = std::clamp(spec.first, first, last) - first;
+    own.last = std::clamp(spec.last, first, last) - first;
     if (!own.factor.empty()) own.factor = own.factor.subspan(first, last - first);
     return own;
 }

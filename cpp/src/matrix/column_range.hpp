@@ -12,14 +12,14 @@ struct ColumnRange {
     Index first, last;
 
     [[nodiscard]] Index count() const { return last - first; }
-    /// Those that the scaling covers too. If there are none, the count is 0 or less.
-    [[nodiscard]] ColumnRange overlap(const Scaling& scaling) const {
-        return {std::max(first, scaling.first), std::min(last, scaling.last)};
+    /// Those that the spec covers too. If there are none, the count is 0 or less.
+    [[nodiscard]] ColumnRange overlap(const ScoreSpec& spec) const {
+        return {std::max(first, spec.first), std::min(last, spec.last)};
     }
-    /// Where these columns start in an array for a scaling, and how many of them it has.
-    [[nodiscard]] std::pair<Index, Index> place_in(const Scaling& scaling) const;
-    /// The scaling, with columns numbered from `first`.
-    [[nodiscard]] Scaling narrowed(const Scaling& scaling) const;
+    /// Where these columns start in an array for a spec, and how many of them it has.
+    [[nodiscard]] std::pair<Index, Index> place_in(const ScoreSpec& spec) const;
+    /// The spec, with columns numbered from `first`.
+    [[nodiscard]] ScoreSpec narrowed(const ScoreSpec& spec) const;
 };
 
 /// `scanner.screen`, for a scanner of the range, with columns numbered as in the wider matrix.

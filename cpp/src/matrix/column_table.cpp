@@ -13,8 +13,8 @@ constexpr double kFloatSlack = 2e-6, kFloatFloor = 1e-30;
 
 }  // namespace
 
-ColumnTable::ColumnTable(const Scaling& how, Index rows, bool coded, int threads)
-    : scaling(how),
+ColumnTable::ColumnTable(const ScoreSpec& how, Index rows, bool coded, int threads)
+    : spec(how),
       weights(how.weights, rows),
       size_(how.last - how.first),
       root_rows_(std::sqrt(static_cast<double>(rows))),
@@ -25,15 +25,15 @@ ColumnTable::ColumnTable(const Scaling& how, Index rows, bool coded, int threads
       shapes_(how.shapes ? threads : 0) {}
 
 void ColumnTable::record(Index j, const Moments& moments, const Coding* coding, int thread) {
-    const Index k = j - scaling.first;
-    const double factor = scaling.factor.empty() ? 1.0 : scaling.factor[j];
-    const double divisor = (scaling.standardize ? moments.spread : 1.0) * factor;
+    const Index k = j - spec.first;
+    const double factor = spec.factor.empty() ? 1.0 : spec.factor[j];
+    const double divisor = (spec.standardize ? moments.spread : 1.0) * factor;
     const bool eligible = moments.spread > 0 && factor > 0 && std::isfinite(factor);
     const double multiplier = eligible ? 1 / (divisor * weights.total) : 0.0;
     center_.data()[k] = moments.center;
     spread_.data()[k] = moments.spread;
     multiplier_.data()[k] = multiplier;
-    if (eligible && scaling.shapes) shapes_[thread].add(moments, moments.spread / divisor);
+    if (eligible && spec.shapes) shapes_[thread].add(moments, moments.spread / divisor);
     if (coding == nullptr) return;
 
     const double drift = coding->center - moments.center;
@@ -49,14 +49,14 @@ void ColumnTable::record(Index j, const Moments& moments, const Coding* coding, 
 }
 
 FilterColumns ColumnTable::filter(Index j) const {
-    const float* fields = filter_.data() + (j - scaling.first);
+    const float* fields = filter_.data() + (j - spec.first);
     return {fields, fields + size_, fields + 2 * size_, fields + 3 * size_, fields + 4 * size_};
 }
 
-Shapes ColumnTable::shapes() const {
-    Shapes all;
-    for (const Shapes& part : shapes_) {
-        for (const Shapes::Bin& bin : part.bins()) all.add(bin);
+MomentHistogram ColumnTable::shapes() const {
+    MomentHistogram all;
+    for (const MomentHistogram& part : shapes_) {
+        for (const MomentHistogram::Bin& bin : part.bins()) all.add(bin);
     }
     return all;
 }

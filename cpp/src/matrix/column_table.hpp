@@ -1,4 +1,4 @@
-// What the first pass learns of each column, under one scaling.
+// What the first pass learns of each column, under one spec.
 #pragma once
 
 #include "matrix/blocks.hpp"
@@ -7,21 +7,19 @@ namespace fractile::detail {
 
 class ColumnTable {
 public:
-    ColumnTable(const Scaling& scaling, Index rows, bool coded, int threads);
+    ColumnTable(const ScoreSpec& spec, Index rows, bool coded, int threads);
 
     /// `coding` is null without codes.
     void record(Index j, const Moments& moments, const Coding* coding, int thread);
 
-    [[nodiscard]] const double* centers(Index j) const {
-        return center_.data() + (j - scaling.first);
-    }
-    [[nodiscard]] double spread(Index j) const { return spread_.data()[j - scaling.first]; }
+    [[nodiscard]] const double* centers(Index j) const { return center_.data() + (j - spec.first); }
+    [[nodiscard]] double spread(Index j) const { return spread_.data()[j - spec.first]; }
     /// What turns ⟨Xⱼ − center, g⟩ into a score; 0 for a column that is never a candidate.
-    [[nodiscard]] double multiplier(Index j) const { return multiplier_.data()[j - scaling.first]; }
+    [[nodiscard]] double multiplier(Index j) const { return multiplier_.data()[j - spec.first]; }
     [[nodiscard]] FilterColumns filter(Index j) const;
-    [[nodiscard]] Shapes shapes() const;
+    [[nodiscard]] MomentHistogram shapes() const;
 
-    const Scaling scaling;
+    const ScoreSpec spec;
     const Weights weights;
 
 private:
@@ -29,7 +27,7 @@ private:
     double root_rows_;
     Buffer<double> center_, spread_, multiplier_;
     Buffer<float> filter_;
-    std::vector<Shapes> shapes_;  // one for each thread
+    std::vector<MomentHistogram> shapes_;  // one for each thread
 };
 
 }  // namespace fractile::detail

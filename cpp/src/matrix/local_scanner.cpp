@@ -35,11 +35,10 @@ public:
           offset_(options.offset),
           workers_(std::clamp<Index>(blocks_->concurrency(), 1, threads_for(1e18))) {}
 
-    void set_scalings(std::span<const Scaling> scalings) override {
+    void set_specs(std::span<const ScoreSpec> specs) override {
         tables_.clear();
-        for (const Scaling& scaling : scalings) {
-            tables_.emplace_back(scaling, rows_, blocks_->coded(),
-                                 static_cast<int>(workers_.size()));
+        for (const ScoreSpec& spec : specs) {
+            tables_.emplace_back(spec, rows_, blocks_->coded(), static_cast<int>(workers_.size()));
         }
         measured_ = false;
     }
@@ -66,19 +65,19 @@ public:
         return merged(queries);
     }
 
-    Shapes shapes(Index scaling) override { return tables_[scaling].shapes(); }
+    MomentHistogram shapes(Index spec) override { return tables_[spec].shapes(); }
 
-    void moments(Index scaling, double* center, double* spread) override {
-        const ColumnTable& table = tables_[scaling];
-        for (Index j = table.scaling.first; j < table.scaling.last; ++j) {
+    void moments(Index spec, double* center, double* spread) override {
+        const ColumnTable& table = tables_[spec];
+        for (Index j = table.spec.first; j < table.spec.last; ++j) {
             *center++ = *table.centers(j);
             *spread++ = table.spread(j);
         }
     }
 
-    void correlate(Index scaling, std::span<const double* const> vectors, Columns out) override {
-        const ColumnTable& table = tables_[scaling];
-        const ColumnRange all{table.scaling.first, table.scaling.last};
+    void correlate(Index spec, std::span<const double* const> vectors, Columns out) override {
+        const ColumnTable& table = tables_[spec];
+        const ColumnRange all{table.spec.first, table.spec.last};
         pass({all}, vectors.size() > 1, length(vectors), [&](ColumnRange block, int thread) {
             // A few columns at a time, so that they stay cached for all the vectors.
             const Index run = vectors.size() > 1 ? columns_in(kCachedBlockBytes, 8 * rows_) : cols_;
@@ -93,25 +92,25 @@ public:
     }
 
     // In column order, on one thread, so that the sum does not depend on the number of threads.
-    void multiply(Index scaling, const double* beta, double* out) override {
-        const ColumnTable& table = tables_[scaling];
-        const Index width = blocks_->width(true), start = table.scaling.first;
-        for (Index first = start; first < table.scaling.last; first += width) {
+    void multiply(Index spec, const double* beta, double* out) override {
+        const ColumnTable& table = tables_[spec];
+        const Index width = blocks_->width(true), start = table.spec.first;
+        for (Index first = start; first < table.spec.last; first += width) {
             checkpoint();
-            const ColumnRange block{first, std::min(first + width, table.scaling.last)};
+            const ColumnRange block{first, std::min(first + width, table.spec.last)};
             open(block, 0).multiply(first, block.count(), table.centers(first),
                                     beta + (first - start), out);
         }
         workers_[0].readers = {};
     }
 
-    void add_row_gram(Index scaling, const double* d, Columns out) override {
+    void add_row_gram(Index spec, const double* d, Columns out) override {
         constexpr Index kWidth = 512;
-        const ColumnTable& table = tables_[scaling];
-        const Index start = table.scaling.first;
+        const ColumnTable& table = tables_[spec];
+        const Index start = table.spec.first;
         Buffer<double> values;
-        for (Index first = start; first < table.scaling.last; first += kWidth) {
-            const Index count = std::min(kWidth, table.scaling.last - first);
+        for (Index first = start; first < table.spec.last; first += kWidth) {
+            const Index count = std::min(kWidth, table.spec.last - first);
             const double* block = blocks_->in_place(first);
             if (block == nullptr) {
                 blocks_->matrix().read(first, count, values.reserve(count * rows_));
@@ -134,10 +133,10 @@ private:
     /// The ranges of columns that the next `screen` must read, in order.
     [[nodiscard]] std::vector<ColumnRange> needed(std::span<const Query> queries) const {
         std::vector<bool> used(tables_.size(), !measured_);
-        for (const Query& query : queries) used[query.scaling] = true;
+        for (const Query& query : queries) used[query.spec] = true;
         std::vector<ColumnRange> ranges, joined;
         for (Index s = 0; s < length(tables_); ++s) {
-            if (used[s]) ranges.push_back({tables_[s].scaling.first, tables_[s].scaling.last});
+            if (used[s]) ranges.push_back({tables_[s].spec.first, tables_[s].spec.last});
         }
         std::sort(ranges.begin(), ranges.end(),
                   [](ColumnRange a, ColumnRange b) { return a.first < b.first; });
@@ -161,7 +160,7 @@ private:
             work += static_cast<double>(range.count()) * static_cast<double>(rows_);
         }
         work *= static_cast<double>(vectors) * (blocks_->coded() && !measuring ? 0.25 : 1.0);
-        Call* call = current_call();
+        CallContext* call = current_call();
         // One item for each worker, which then takes blocks in turn.
         std::atomic<Index> next{0};
         parallel_for(std::min(length(workers_), length(blocks)), work, [&](Index worker, int) {
@@ -195,8 +194,8 @@ private:
     void score(ColumnRange block, std::span<const Query> queries, Worker& worker) const {
         double* products = worker.products.reserve(block.count());
         for (Index q = 0; q < length(queries); ++q) {
-            const ColumnTable& table = tables_[queries[q].scaling];
-            const ColumnRange part = block.overlap(table.scaling);
+            const ColumnTable& table = tables_[queries[q].spec];
+            const ColumnRange part = block.overlap(table.spec);
             if (part.count() <= 0) continue;
             worker.readers.values->correlate(part.first, part.count(), table.centers(part.first),
                                              queries[q].vector, products);
@@ -219,7 +218,7 @@ private:
             std::vector<const Quantised*> vectors;
             ColumnRange span{block.last, block.first};
             for (; next < length(queries) && length(group) < kTableVectors; ++next) {
-                const ColumnRange part = block.overlap(tables_[queries[next].scaling].scaling);
+                const ColumnRange part = block.overlap(tables_[queries[next].spec].spec);
                 if (part.count() <= 0) continue;
                 group.push_back(next);
                 vectors.push_back(&quantised[next]);
@@ -239,8 +238,8 @@ private:
 
     void recheck(ColumnRange run, const float* estimates, const Query& query,
                  const Quantised& vector, Shortlist& list, Worker& worker) const {
-        const ColumnTable& table = tables_[query.scaling];
-        const ColumnRange part = run.overlap(table.scaling);
+        const ColumnTable& table = tables_[query.spec];
+        const ColumnRange part = run.overlap(table.spec);
         if (part.count() <= 0) return;
         estimates += part.first - run.first;
         const auto cut = [&] { return static_cast<float>(list.cut() / vector.norm * kCutSlack); };

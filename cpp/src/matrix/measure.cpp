@@ -10,7 +10,7 @@ std::optional<Index> measure_block(const Readers& readers, ColumnRange block, In
                                    std::deque<ColumnTable>& tables, int thread) {
     std::vector<ColumnTable*> covering;
     for (ColumnTable& table : tables) {
-        if (block.overlap(table.scaling).count() > 0) covering.push_back(&table);
+        if (block.overlap(table.spec).count() > 0) covering.push_back(&table);
     }
     const Weights unweighted({}, tables.front().weights.rows);
     std::array<Moments, kMostTogether> found, plain;
@@ -19,7 +19,7 @@ std::optional<Index> measure_block(const Readers& readers, ColumnRange block, In
         const ColumnRange run{first, std::min(first + together, block.last)};
         bool encoded = !readers.codes;
         for (ColumnTable* table : covering) {
-            const Scaling& how = table->scaling;
+            const ScoreSpec& how = table->spec;
             const ColumnRange part = run.overlap(how);
             if (part.count() <= 0) continue;
             readers.values->moments(part.first, part.count(), table->weights,

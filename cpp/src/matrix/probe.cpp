@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "algebra/normal_equations.hpp"
 #include "kernels/dispatch.hpp"
 #include "runtime/buffer.hpp"
 #include "runtime/parallel.hpp"
@@ -13,8 +14,8 @@ ScanProbe::ScanProbe(const Matrix& X, std::vector<double> vectors, bool filtered
     for (Index at = 0; at < length(vectors_); at += X.rows())
         queries_.push_back({0, &vectors_[at], 0.0, 1});
     scanner_ = X.scanner({.passes = filtered ? 1000 : 0, .vectors = length(queries_)});
-    const Scaling scaling{{}, {}, 0, X.cols(), true, true, false};
-    scanner_->set_scalings({&scaling, 1});
+    const ScoreSpec spec{{}, {}, 0, X.cols(), true, true, false};
+    scanner_->set_specs({&spec, 1});
     scanner_->screen({});
 }
 
@@ -37,12 +38,13 @@ double read_all(std::span<const double> values) {
 
 void form_gram(const double* a, Index rows, Index cols, const double* d, bool by_rows,
                Columns out) {
-    std::vector<const double*> columns(cols);
-    for (Index j = 0; j < cols; ++j) columns[j] = a + j * rows;
+    ColumnList columns;
+    for (Index j = 0; j < cols; ++j) columns.push_back({a + j * rows, rows});
     if (by_rows) {
-        add_row_gram(columns, rows, nullptr, d, out);
+        Design(columns, rows).add_row_gram(d, out);
     } else {
-        add_column_gram(columns, rows, d, out);
+        Buffer<double> scratch;
+        add_column_gram(columns, std::span(d, rows), out, scratch);
     }
 }
 

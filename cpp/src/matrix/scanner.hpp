@@ -22,7 +22,7 @@ struct ScanOptions {
 ///   scoreⱼ(g) = |Σᵢ gᵢ (Xᵢⱼ − centerⱼ)| / (Σw · sⱼ · factorⱼ)
 /// with sⱼ the spread if `standardize`, else 1. A column without spread, or whose factor is
 /// 0 or ∞, is never a candidate.
-struct Scaling {
+struct ScoreSpec {
     std::span<const double> weights;
     std::span<const double> factor;  ///< empty, or one for each column of X
     Index first, last;
@@ -33,7 +33,7 @@ struct Scaling {
 /// Asks for the `limit` best columns of those that score at least `threshold`, and for any
 /// others that tie with the last of them.
 struct Query {
-    Index scaling;
+    Index spec;
     const double* vector;  ///< g = w∘u, for all rows
     double threshold;
     Index limit;
@@ -62,24 +62,24 @@ public:
     Scanner& operator=(const Scanner&) = delete;
     virtual ~Scanner() = default;
 
-    /// Sets the scalings that queries refer to. The next `screen` measures the columns, and
+    /// Sets the specs that queries refer to. The next `screen` measures the columns, and
     /// refuses any that is not finite, in the same pass.
-    virtual void set_scalings(std::span<const Scaling> scalings) = 0;
+    virtual void set_specs(std::span<const ScoreSpec> specs) = 0;
 
     /// One pass for all queries. Scores are exact, whatever filters it uses.
     virtual std::vector<Candidates> screen(std::span<const Query> queries) = 0;
 
-    // The rest need the first `screen`. They work on the columns of a scaling, centred as it says,
+    // The rest need the first `screen`. They work on the columns of a spec, centred as it says,
     // and their arrays have one value for each of those columns.
 
-    virtual Shapes shapes(Index scaling) = 0;
-    virtual void moments(Index scaling, double* center, double* spread) = 0;
+    virtual MomentHistogram shapes(Index spec) = 0;
+    virtual void moments(Index spec, double* center, double* spread) = 0;
     /// out[v][j] = ⟨Xⱼ, vectors[v]⟩
-    virtual void correlate(Index scaling, std::span<const double* const> vectors, Columns out) = 0;
+    virtual void correlate(Index spec, std::span<const double* const> vectors, Columns out) = 0;
     /// out += X·beta
-    virtual void multiply(Index scaling, const double* beta, double* out) = 0;
+    virtual void multiply(Index spec, const double* beta, double* out) = 0;
     /// The upper triangle of out += X·diag(d)·Xᵀ
-    virtual void add_row_gram(Index scaling, const double* d, Columns out) = 0;
+    virtual void add_row_gram(Index spec, const double* d, Columns out) = 0;
 };
 
 }  // namespace fractile::detail

@@ -9,7 +9,7 @@ namespace {
 
 // Bins are cut from the bits of a double: 2^k of them to each doubling. A bin's mean is kept as
 // the next kFineBits bits.
-constexpr unsigned kSkewnessBits = 2, kExcessBits = 1, kGainBits = 5, kFineBits = 28;
+constexpr unsigned kSkewnessBits = 2, kExcessBits = 1, kScaleBits = 5, kFineBits = 28;
 constexpr unsigned kKeyBits = 20;
 // Moves the edges off round numbers, where rounding would decide the bin of many columns.
 constexpr double kOffset = 1.0137;
@@ -33,24 +33,25 @@ double mean(std::uint64_t key, unsigned field, std::int64_t sum, std::int64_t co
 
 }  // namespace
 
-void Shapes::add(const Moments& moments, double gain) {
+void MomentHistogram::add(const Moments& moments, double score_scale) {
     // Kurtosis is at least 1 + skewness², which a column of two values attains.
     const double excess = std::max(0.0, moments.kurtosis - moments.skewness * moments.skewness - 1);
     const Place s = place(std::abs(moments.skewness) + kOffset, kSkewnessBits);
-    const Place e = place(excess + kOffset, kExcessBits), g = place(gain * kOffset, kGainBits);
+    const Place e = place(excess + kOffset, kExcessBits),
+                g = place(score_scale * kOffset, kScaleBits);
     add({s.coarse | e.coarse << kKeyBits | g.coarse << (2 * kKeyBits), 1, s.fine, e.fine, g.fine});
 }
 
-void Shapes::add(const Bin& bin) {
+void MomentHistogram::add(const Bin& bin) {
     const auto [entry, is_new] = bins_.try_emplace(bin.key, bin);
     if (is_new) return;
     entry->second.count += bin.count;
     entry->second.skewness += bin.skewness;
     entry->second.excess += bin.excess;
-    entry->second.gain += bin.gain;
+    entry->second.score_scale += bin.score_scale;
 }
 
-std::vector<Shapes::Bin> Shapes::bins() const {
+std::vector<MomentHistogram::Bin> MomentHistogram::bins() const {
     std::vector<Bin> bins;
     bins.reserve(bins_.size());
     for (const auto& entry : bins_) bins.push_back(entry.second);
@@ -58,14 +59,14 @@ std::vector<Shapes::Bin> Shapes::bins() const {
     return bins;
 }
 
-std::vector<ShapeGroup> Shapes::groups() const {
+std::vector<ShapeGroup> MomentHistogram::groups() const {
     std::vector<ShapeGroup> groups;
     for (const Bin& b : bins()) {
         const double skewness = mean(b.key, 0, b.skewness, b.count, kSkewnessBits) - kOffset;
         const double excess = mean(b.key, 1, b.excess, b.count, kExcessBits) - kOffset;
         groups.push_back({static_cast<double>(b.count), skewness,
                           std::max(0.0, excess) + skewness * skewness + 1,
-                          mean(b.key, 2, b.gain, b.count, kGainBits) / kOffset});
+                          mean(b.key, 2, b.score_scale, b.count, kScaleBits) / kOffset});
     }
     return groups;
 }

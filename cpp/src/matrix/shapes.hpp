@@ -14,18 +14,19 @@ struct ShapeGroup {
     double count;
     double skewness;  ///< without its sign, which only swaps the two tails
     double kurtosis;
-    double gain;  ///< a column's score over that of the column standardised and without a factor
+    double score_scale;  ///< a column's score over that of the column standardised and without a
+                         ///< factor
 };
 
 /// Sums are kept in integers, so that the order in which columns arrive does not matter.
-class Shapes {
+class MomentHistogram {
 public:
     struct Bin {
         std::uint64_t key;
-        std::int64_t count, skewness, excess, gain;
+        std::int64_t count, skewness, excess, score_scale;
     };
 
-    void add(const Moments& moments, double gain);
+    void add(const Moments& moments, double score_scale);
     void add(const Bin& bin);
     [[nodiscard]] std::vector<Bin> bins() const;
     [[nodiscard]] std::vector<ShapeGroup> groups() const;

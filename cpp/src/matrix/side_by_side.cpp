@@ -23,12 +23,12 @@ public:
         }
     }
 
-    void set_scalings(std::span<const Scaling> scalings) override {
-        scalings_.assign(scalings.begin(), scalings.end());
+    void set_specs(std::span<const ScoreSpec> specs) override {
+        specs_.assign(specs.begin(), specs.end());
         for (const auto& [scanner, range] : members_) {
-            std::vector<Scaling> own;
-            for (const Scaling& scaling : scalings) own.push_back(range.narrowed(scaling));
-            scanner->set_scalings(own);
+            std::vector<ScoreSpec> own;
+            for (const ScoreSpec& spec : specs) own.push_back(range.narrowed(spec));
+            scanner->set_specs(own);
         }
     }
 
@@ -40,27 +40,26 @@ public:
         return all;
     }
 
-    Shapes shapes(Index scaling) override {
-        Shapes all;
-        for_each(scaling, [&](Scanner& scanner, Index) {
-            for (const Shapes::Bin& bin : scanner.shapes(scaling).bins()) all.add(bin);
+    MomentHistogram shapes(Index spec) override {
+        MomentHistogram all;
+        for_each(spec, [&](Scanner& scanner, Index) {
+            for (const MomentHistogram::Bin& bin : scanner.shapes(spec).bins()) all.add(bin);
         });
         return all;
     }
-    void moments(Index scaling, double* center, double* spread) override {
-        for_each(scaling,
-                 [&](Scanner& s, Index at) { s.moments(scaling, center + at, spread + at); });
+    void moments(Index spec, double* center, double* spread) override {
+        for_each(spec, [&](Scanner& s, Index at) { s.moments(spec, center + at, spread + at); });
     }
-    void correlate(Index scaling, std::span<const double* const> vectors, Columns out) override {
-        for_each(scaling, [&](Scanner& s, Index at) {
-            s.correlate(scaling, vectors, {out.data + at, out.stride});
+    void correlate(Index spec, std::span<const double* const> vectors, Columns out) override {
+        for_each(spec, [&](Scanner& s, Index at) {
+            s.correlate(spec, vectors, {out.data + at, out.stride});
         });
     }
-    void multiply(Index scaling, const double* beta, double* out) override {
-        for_each(scaling, [&](Scanner& s, Index at) { s.multiply(scaling, beta + at, out); });
+    void multiply(Index spec, const double* beta, double* out) override {
+        for_each(spec, [&](Scanner& s, Index at) { s.multiply(spec, beta + at, out); });
     }
-    void add_row_gram(Index scaling, const double* d, Columns out) override {
-        for_each(scaling, [&](Scanner& s, Index at) { s.add_row_gram(scaling, d + at, out); });
+    void add_row_gram(Index spec, const double* d, Columns out) override {
+        for_each(spec, [&](Scanner& s, Index at) { s.add_row_gram(spec, d + at, out); });
     }
 
 private:
@@ -70,15 +69,15 @@ private:
     };
 
     template <class Body>
-    void for_each(Index scaling, const Body& body) {
+    void for_each(Index spec, const Body& body) {
         for (const auto& [scanner, range] : members_) {
-            const auto [at, count] = range.place_in(scalings_[scaling]);
+            const auto [at, count] = range.place_in(specs_[spec]);
             if (count > 0) body(*scanner, at);
         }
     }
 
     std::vector<Member> members_;
-    std::vector<Scaling> scalings_;
+    std::vector<ScoreSpec> specs_;
 };
 
 class JoinedMatrix final : public Matrix {

@@ -11,7 +11,7 @@ namespace {
 // Beyond this, a sum of products could overflow 32 bits; the bound is too loose there anyway.
 constexpr Index kMostRows = 100000;
 // What a sketch may add to the memory of a call that has one problem and few passes.
-constexpr Index kModestBytes = Index{64} << 20U, kManyVectors = 40;
+constexpr Index kModestBytes = Index{64} << 20U;
 // While X itself stays cached, a few plain passes cost less than making a sketch.
 constexpr Index kCachedBytes = Index{512} << 10U, kFewVectors = 5;
 constexpr Index kMostBytes = Index{2} << 30U;

@@ -7,6 +7,9 @@ namespace fractile::detail {
 
 class Sketch {
 public:
+    /// A call that scans this many vectors in all may spend much memory on a sketch.
+    static constexpr Index kManyVectors = 40;
+
     explicit Sketch(const Matrix& matrix);
 
     /// Whether the passes to come repay the time and the memory.

@@ -3,7 +3,7 @@
 #include <cmath>
 
 #include "models/checks.hpp"
-#include "models/lasso_task.hpp"
+#include "models/lasso_fit.hpp"
 
 namespace fractile {
 namespace {
@@ -50,9 +50,9 @@ std::vector<LassoPath> lasso_paths(const Matrix& X, std::span<const LassoProblem
         return problems[k].penalties.alphas.empty() && problems[k].penalties.count == 0;
     };
     std::vector<LassoPath> paths(problems.size());
-    run_in_lockstep(
+    fit_together(
         X, plain, options, {options.penalty_factor, is_pivotal, {.passes = longest + 2}},
-        [&](Index k) { return std::make_unique<LassoTask>(complete[k], options, paths[k]); });
+        [&](Index k, Passes& passes) { return fit_lasso(complete[k], options, passes, paths[k]); });
     return paths;
 }
 

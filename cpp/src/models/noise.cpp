@@ -163,7 +163,7 @@ double NoiseModel::exceedances(const std::vector<ShapeGroup>& groups, double sco
     double total = 0;
     for (std::size_t k = 0; k < groups.size(); ++k) {
         const ShapeGroup& group = groups[k];
-        const double x = score / (group.gain * spread_);
+        const double x = score / (group.score_scale * spread_);
         const bool rare = count_ / group.kurtosis < std::min(kFewRows, kSmallShare * count_);
         const bool gridded = lattices_ && rare && !histogram_.empty();
         const Atoms& u = gridded ? histogram_ : three;
@@ -193,13 +193,13 @@ double NoiseModel::residual_exceedances(const std::vector<ShapeGroup>& groups, d
 // The logarithm of the count is nearly linear in the squared score, so secants find the root in a
 // few steps; they are kept within a bracket, since tails end abruptly when rows are few or rare.
 double NoiseModel::threshold(const std::vector<ShapeGroup>& groups, double level) const {
-    double columns = 0, gain = 0;
+    double columns = 0, score_scale = 0;
     for (const ShapeGroup& group : groups) {
         columns += group.count;
-        gain = std::max(gain, group.gain);
+        score_scale = std::max(score_scale, group.score_scale);
     }
     if (spread_ == 0 || columns == 0) return 0;
-    const double unit = gain * spread_ / std::sqrt(count_);
+    const double unit = score_scale * spread_ / std::sqrt(count_);
     Values tilts;
     double low = 0, high = std::numeric_limits<double>::infinity();
     double last = 0, last_excess = std::log(columns / level);

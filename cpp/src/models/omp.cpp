@@ -1,15 +1,11 @@
 // Generalized OMP: add the column most correlated with the dual, then refit.
 #include "fractile/omp.hpp"
 
-#include <cmath>
-#include <optional>
-#include <utility>
-
+#include "matrix/sketch.hpp"
 #include "models/checks.hpp"
-#include "models/lockstep.hpp"
+#include "models/column_basis.hpp"
 #include "models/noise.hpp"
 #include "models/report.hpp"
-#include "models/span.hpp"
 #include "models/swaps.hpp"
 #include "solvers/tolerances.hpp"
 
@@ -17,177 +13,140 @@ namespace fractile {
 namespace detail {
 namespace {
 
-/// Best first, and tied scores by column.
-std::vector<Index> in_order_of_choice(const Candidates& found, const Query& query) {
-    std::vector<Index> columns;
-    while (columns.size() < found.size()) {
-        const Index start = length(columns);
-        const double cut = query.tied_with(found[start].score);
-        for (Index k = start; k < length(found) && found[k].score >= cut; ++k) {
-            columns.push_back(found[k].column);
-        }
-        std::sort(columns.begin() + start, columns.end());
-    }
-    return columns;
-}
+// Each candidate that turns out to be in the span makes later scans ask for this many more.
+constexpr Index kMoreCandidates = 3, kMostCandidates = 1024;
+// The passes that a path which stops at the noise threshold is expected to make.
+constexpr Index kAutomaticPasses = 4;
 
-class OmpTask final : public Task {
+class OmpFit {
 public:
-    OmpTask(const Problem& problem, Index size, const OmpOptions& options, OmpPath& out)
-        : Task(problem, options),
-          size_(size),
+    OmpFit(const Problem& problem, Index size, const OmpOptions& options, Passes& passes,
+           OmpPath& path)
+        : size_(size),
           options_(options),
-          out_(out),
-          model_{ExactSolver(options.solver), {}} {
-        set.request({options.keep.begin(), options.keep.end()});
-    }
+          passes_(passes),
+          path_(path),
+          set_(problem, options),
+          model_{ExactSolver(options.solver), {}} {}
 
-    void advance() override {
-        if (stage_ == Stage::start) start();
-        if (stage_ == Stage::greedy) step();
-        if (stage_ == Stage::swaps) sweep();
-    }
-
-    void receive(std::span<const Candidates> answers, Scanner& scanner) override {
-        scanned_ = true;
-        if (stage_ == Stage::swaps) {
-            for (std::size_t k = 0; k < answers.size(); ++k) {
-                set.request(exchanges_.emplace_back(swap_candidates(answers[k], queries[k])));
-            }
-            return;
+    Task<> run() {
+        co_await fit_kept_columns();
+        while (!has_ended()) {
+            const std::optional<Index> best = co_await best_column();
+            if (!best) break;
+            set_.include(*best);
+            model_.chosen.push_back(*best);
+            refit();
         }
-        const Candidates& found = answers.front();
-        if (end_) return;
-        if (found.empty()) {
-            end_ = size_ == automatic_size ? OmpEnd::noise : OmpEnd::rank;
-        } else if (size_ == automatic_size && is_noise(found.front().score, scanner)) {
-            end_ = OmpEnd::noise;
-        } else {
-            candidates_ = in_order_of_choice(found, queries.front());
-            candidates_.resize(std::min(length(candidates_), limit_));
-            set.request(candidates_);
+        if (!scanned_) co_await scan();  // the first pass is what checks X
+        if (options_.swaps && path_.end != OmpEnd::exact_fit) {
+            co_await improve_by_swaps(set_, model_, options_, passes_);
         }
+        finish();
     }
 
 private:
-    enum class Stage : std::uint8_t { start, greedy, swaps };
-
-    void start() {
-        for (const Index column : options_.keep) set.problem.l1[set.position(column)] = 0;
+    Task<> fit_kept_columns() {
+        std::vector<Index> kept(options_.keep.begin(), options_.keep.end());
+        co_await passes_.fetch(set_, kept);
+        for (const Index column : kept) set_.include(column);
         refit();
-        stage_ = Stage::greedy;
-    }
-
-    void step() {
-        if (const auto column = first_independent_candidate()) {
-            set.problem.l1[set.position(*column)] = 0;
-            model_.chosen.push_back(*column);
-            refit();
-        }
-        // Even a path with no steps scans once, which is what checks X.
-        if (!end_ || !scanned_) {
-            ask(model_.solver.solution().u, 0.0, limit_, unavailable(skipped_));
-        } else if (options_.swaps && *end_ != OmpEnd::exact_fit) {
-            stage_ = Stage::swaps;
-        } else {
-            finish();
-        }
     }
 
     void refit() {
-        Budget budget{options_.max_iter};
-        model_.outcome = model_.solver.solve(set.problem, budget);
-        model_.iterations += budget.spent;
-        if (options_.every_step) out_.fits.push_back(current_fit());
-        if (length(model_.chosen) == size_) {
-            end_ = OmpEnd::size;
-        } else if (fits_exactly(set, model_.solver.solution())) {
-            span_.update(set.problem);
-            const bool saturated = span_.rank() == set.problem.rows() && size_ != automatic_size;
-            end_ = saturated ? OmpEnd::rank : OmpEnd::exact_fit;
+        model_.solve(set_, options_.max_iter, passes_.journal);
+        if (options_.every_step) path_.fits.push_back(current_fit());
+        if (model_.chosen.empty()) return;
+        passes_.journal.note(1, "step %td: column %td", std::ssize(model_.chosen),
+                             static_cast<std::ptrdiff_t>(model_.chosen.back()));
+    }
+
+    /// Whether the model has its size, or fits every row.
+    bool has_ended() {
+        if (length(model_.chosen) == size_) return true;
+        if (!fits_exactly(set_, model_.solver.solution())) return false;
+        basis_.update(set_.problem);
+        const bool saturated = basis_.rank() == set_.problem.rows() && size_ != automatic_size;
+        path_.end = saturated ? OmpEnd::rank : OmpEnd::exact_fit;
+        return true;
+    }
+
+    /// The column outside the model's span that is most correlated with the dual, in the working
+    /// set; or none, if there is none or it is no better than noise.
+    Task<std::optional<Index>> best_column() {
+        for (;;) {
+            const Candidates found = co_await scan();
+            bool exhausted = found.empty();
+            if (!exhausted && size_ == automatic_size)
+                exhausted = co_await is_noise(found.front().score);
+            if (exhausted) {
+                path_.end = size_ == automatic_size ? OmpEnd::noise : OmpEnd::rank;
+                co_return std::nullopt;
+            }
+            std::vector<Index> candidates;
+            for (const std::vector<Index>& tied : passes_.tied_groups(found)) {
+                candidates.insert(candidates.end(), tied.begin(), tied.end());
+            }
+            candidates.resize(std::min(length(candidates), shortlist_));
+            co_await passes_.fetch(set_, candidates);
+            for (const Index column : candidates) {
+                if (!in_span(set_.position(column))) co_return column;
+                skipped_.push_back(column);
+                shortlist_ = std::min(shortlist_ + kMoreCandidates, kMostCandidates);
+            }
         }
     }
 
-    /// Skips, for good, candidates in the span of the model. If all are, the next scan asks for
-    /// more.
-    std::optional<Index> first_independent_candidate() {
-        for (const Index column : std::exchange(candidates_, {})) {
-            if (!in_span(set.position(column))) return column;
-            skipped_.push_back(column);
-            limit_ = std::min<Index>(limit_ + 3, 1024);
-        }
-        return std::nullopt;
+    Task<Candidates> scan() {
+        scanned_ = true;
+        std::vector<Index> unavailable = set_.included();
+        unavailable.insert(unavailable.end(), skipped_.begin(), skipped_.end());
+        std::sort(unavailable.begin(), unavailable.end());
+        co_return co_await passes_.scan(set_, model_.solver.solution().u, shortlist_, unavailable);
+    }
+
+    Task<bool> is_noise(double score) {
+        if (shapes_.empty()) shapes_ = co_await passes_.shapes();
+        const NoiseModel noise(set_.problem, model_.solver.solution().u, options_.fit_intercept,
+                               set_.response.weights.total);
+        co_return noise.exceedances(shapes_, score) > kNoiseLevel;
     }
 
     /// The dual is orthogonal to the span, so a column with a clear score is outside it.
     bool in_span(Index position) {
-        const Values& u = model_.solver.solution().u;
-        double z = 0;
-        for (Index i = 0; i < length(u); ++i)
-            z += set.problem.w[i] * u[i] * set.problem.columns[position][i];
-        const double clear = 100 * tolerance::kInSpan * set.problem.loss.dual_unit();
-        if (std::abs(z) > clear * static_cast<double>(u.size())) return false;
-        span_.update(set.problem);
-        return span_.contains(set.problem, position);
-    }
-
-    bool is_noise(double score, Scanner& scanner) {
-        if (groups_.empty()) groups_ = scanner.shapes(scaling).groups();
-        const NoiseModel noise(set.problem, model_.solver.solution().u, options_.fit_intercept,
-                               set.response.weights.total);
-        return noise.exceedances(groups_, score) > kNoiseLevel;
-    }
-
-    /// Tries the exchanges that the last scan found; if any held, looks for more.
-    void sweep() {
-        bool improved = exchanges_.empty();
-        for (Index k = 0; k < length(exchanges_); ++k) {
-            improved = try_swaps(set, model_, k, exchanges_[k], options_.max_iter) || improved;
-        }
-        exchanges_.clear();
-        if (!improved || model_.chosen.empty()) {
-            finish();
-            return;
-        }
-        const std::span<const Index> excluded = unavailable({});
-        for (Index k = 0; k < length(model_.chosen); ++k) {
-            ask(dual_without(set, model_, k, options_.max_iter), 0.0, kSwapShortlist, excluded);
-        }
-    }
-
-    std::span<const Index> unavailable(const std::vector<Index>& also) {
-        excluded_ = also;
-        excluded_.insert(excluded_.end(), options_.keep.begin(), options_.keep.end());
-        excluded_.insert(excluded_.end(), model_.chosen.begin(), model_.chosen.end());
-        std::sort(excluded_.begin(), excluded_.end());
-        return excluded_;
+        const Subproblem& problem = set_.problem;
+        Values g = model_.solver.solution().u;
+        for (Index i = 0; i < problem.rows(); ++i) g[i] *= problem.w[i];
+        const double clear =
+            100 * tolerance::kInSpan * problem.loss.dual_scale() * problem.total_weight();
+        if (std::abs(problem.columns[position].dot(g.data())) > clear) return false;
+        basis_.update(problem);
+        return basis_.contains(problem, position);
     }
 
     Fit current_fit() {
         Solution solution = model_.solver.solution();
-        extend(set.problem, solution);
-        return report(set, solution, model_.outcome, model_.iterations, options_);
+        extend(set_.problem, solution);
+        return report(set_, solution, model_.status, model_.iterations, options_);
     }
 
     void finish() {
-        if (out_.fits.empty()) out_.fits.emplace_back();
-        if (options_.swaps || !options_.every_step) out_.fits.back() = current_fit();
-        out_.order = model_.chosen;
-        out_.end = end_.value_or(OmpEnd::size);
+        if (path_.fits.empty()) path_.fits.emplace_back();
+        if (options_.swaps || !options_.every_step) path_.fits.back() = current_fit();
+        path_.order = model_.chosen;
     }
 
     Index size_;
     const OmpOptions& options_;
-    OmpPath& out_;
+    Passes& passes_;
+    OmpPath& path_;
+    WorkingSet set_;
     Refit model_;
-    Span span_;
-    Stage stage_ = Stage::start;
-    std::optional<OmpEnd> end_;
+    ColumnBasis basis_;
+    std::vector<ShapeGroup> shapes_;
+    std::vector<Index> skipped_;  ///< in the span of the model, for good
+    Index shortlist_ = 1;
     bool scanned_ = false;
-    Index limit_ = 1;
-    std::vector<Index> candidates_, skipped_, excluded_;
-    std::vector<std::vector<Index>> exchanges_;
-    std::vector<ShapeGroup> groups_;
 };
 
 }  // namespace
@@ -210,15 +169,17 @@ std::vector<OmpPath> omp_paths(const Matrix& X, std::span<const OmpProblem> prob
         if (size < automatic_size)
             throw std::invalid_argument("n_nonzero_coefs must be at least 0");
         plain.push_back(resolved(X, problem));
-        // Capped, so that a single fit never counts as the kind of call that may spend memory.
-        passes = std::max(passes, size == automatic_size ? 4 : std::min<Index>(size, 32));
+        // One fit alone never justifies a large sketch, however many its steps.
+        const Index expected = size == automatic_size ? kAutomaticPasses : size;
+        passes = std::max(passes, std::min(expected, Sketch::kManyVectors - 1));
     }
     const auto is_automatic = [&](Index k) { return problems[k].size == automatic_size; };
     std::vector<OmpPath> paths(problems.size());
-    run_in_lockstep(
-        X, plain, options, {options.score_factor, is_automatic, {.passes = passes}}, [&](Index k) {
-            return std::make_unique<OmpTask>(plain[k], problems[k].size, options, paths[k]);
-        });
+    const auto fit = [&](Index k, Passes& access) -> Task<> {
+        OmpFit omp(plain[k], problems[k].size, options, access, paths[k]);
+        co_await omp.run();
+    };
+    fit_together(X, plain, options, {options.score_factor, is_automatic, {.passes = passes}}, fit);
     return paths;
 }
 

@@ -9,9 +9,9 @@
 namespace fractile::detail {
 namespace {
 
-/// When the rows below the fit hold exactly τ of the weight, the intercept can fall until it
-/// meets the highest of them. Returns that fall, or 0.
-double fall_to_lower_end(const Subproblem& problem, const Values& residual, double zero) {
+/// When the rows below the fit hold exactly τ of the weight, the optimal intercepts are an
+/// interval that ends at the highest of them. Returns how far below that is, or 0.
+double shift_to_lower_end(const Subproblem& problem, const Values& residual, double zero) {
     const double edge = problem.loss.kappa * (problem.loss.tau - 1);
     double below = 0, highest = -std::numeric_limits<double>::infinity();
     for (Index i = 0; i < problem.rows(); ++i) {
@@ -20,10 +20,13 @@ double fall_to_lower_end(const Subproblem& problem, const Values& residual, doub
         highest = std::max(highest, is_below ? residual[i] : highest);
     }
     const double share = below / static_cast<double>(problem.rows());
-    return std::abs(share - problem.loss.tau) <= 1e-12 * problem.loss.tau ? edge - highest : 0.0;
+    return std::abs(share - problem.loss.tau) <= tolerance::kWeightSum * problem.loss.tau
+               ? edge - highest
+               : 0.0;
 }
 
-void report_coefficients(const WorkingSet& set, const Values& beta, double fall, Fit& fit) {
+void report_coefficients(const WorkingSet& set, const Values& beta, double intercept_shift,
+                         Fit& fit) {
     const double scale = set.response.scale;
     std::vector<std::pair<Index, double>> nonzeros;
     nonzeros.reserve(beta.size());
@@ -34,7 +37,7 @@ void report_coefficients(const WorkingSet& set, const Values& beta, double fall,
         const double value =
             beta[k] != 0 && member.spread > 0 ? beta[k] * scale / member.spread : 0.0;
         centring += value * member.center;
-        if (member.column == WorkingSet::kIntercept) intercept = value - fall * scale;
+        if (member.column == WorkingSet::kIntercept) intercept = value - intercept_shift * scale;
         if (member.column == WorkingSet::kCovariate) fit.covariate_coefficients.push_back(value);
         if (member.column >= 0 && value != 0) nonzeros.emplace_back(member.column, value);
     }
@@ -52,14 +55,14 @@ void report_coefficients(const WorkingSet& set, const Values& beta, double fall,
     }
 }
 
-void report_rows(const WorkingSet& set, const Solution& solution, double fall, double zero,
-                 Fit& fit) {
+void report_rows(const WorkingSet& set, const Solution& solution, double intercept_shift,
+                 double zero, Fit& fit) {
     const Loss loss = set.problem.loss;
     const double low = loss.kappa * (loss.tau - 1) - zero, high = loss.kappa * loss.tau + zero;
     fit.dual.resize(set.response.weights.rows);
     fit.outliers.resize(set.response.weights.rows);
     for (Index i = 0; i < length(solution.u); ++i) {
-        const double r = solution.residual[i] + fall;
+        const double r = solution.residual[i] + intercept_shift;
         const Index row = set.response.row(i);
         fit.dual[row] = solution.u[i];
         fit.outliers[row] =
@@ -69,13 +72,14 @@ void report_rows(const WorkingSet& set, const Solution& solution, double fall, d
 
 }  // namespace
 
-Fit report(const WorkingSet& set, const Solution& solution, Outcome outcome, Index iterations,
+Fit report(const WorkingSet& set, const Solution& solution, SolveStatus status, Index iterations,
            const Options& options) {
     const Subproblem& problem = set.problem;
     Certificate proof = certify(problem, solution);
-    const double unit = problem.loss.dual_unit(), zero = tolerance::kOnFit * solution.magnitude();
-    const double allowed =
-        options.tol * set.response.robust_loss + tolerance::kRounding * solution.magnitude() * unit;
+    const double unit = problem.loss.dual_scale(),
+                 zero = tolerance::kOnFit * solution.rounding_scale();
+    const double allowed = options.tol * set.response.robust_loss +
+                           tolerance::kRounding * solution.rounding_scale() * unit;
     // u = 0 is always a dual. It is the better one where rounding or a cut has spoilt the other.
     const bool by_zero =
         !(proof.infeasibility <= tolerance::kFeasibility * unit && proof.gap <= proof.objective);
@@ -87,15 +91,15 @@ Fit report(const WorkingSet& set, const Solution& solution, Outcome outcome, Ind
     fit.iterations = iterations;
     if (!(proof.gap <= allowed)) {
         fit.status =
-            outcome == Outcome::out_of_iterations ? Status::iteration_limit : Status::inaccurate;
+            status == SolveStatus::out_of_iterations ? Status::iteration_limit : Status::inaccurate;
     }
     const bool has_intercept =
         !set.members.empty() && set.members[0].column == WorkingSet::kIntercept;
-    const double fall = has_intercept && fit.status == Status::optimal
-                            ? fall_to_lower_end(problem, solution.residual, zero)
-                            : 0.0;
-    report_coefficients(set, solution.beta, fall, fit);
-    if (options.duals) report_rows(set, solution, fall, zero, fit);
+    const double intercept_shift = has_intercept && fit.status == Status::optimal
+                                       ? shift_to_lower_end(problem, solution.residual, zero)
+                                       : 0.0;
+    report_coefficients(set, solution.beta, intercept_shift, fit);
+    if (options.duals) report_rows(set, solution, intercept_shift, zero, fit);
     if (by_zero) std::fill(fit.dual.begin(), fit.dual.end(), 0.0);
     return fit;
 }
@@ -113,7 +117,8 @@ bool fits_exactly(const WorkingSet& set, const Solution& solution) {
         if (member.spread > 0)
             offsets += std::abs(solution.beta[k] * member.center) / member.spread;
     }
-    const double zero = tolerance::kOnFit * solution.magnitude() + 2e-15 * offsets;
+    const double zero =
+        tolerance::kOnFit * solution.rounding_scale() + tolerance::kInputRounding * offsets;
     return std::all_of(solution.residual.begin(), solution.residual.end(),
                        [&](double r) { return std::abs(r) <= zero; });
 }

@@ -5,7 +5,7 @@
 
 namespace fractile::detail {
 
-Fit report(const WorkingSet& set, const Solution& solution, Outcome outcome, Index iterations,
+Fit report(const WorkingSet& set, const Solution& solution, SolveStatus status, Index iterations,
            const Options& options);
 
 /// For a fit whose dual turned out infeasible: u = 0 is always feasible, and proves only that the

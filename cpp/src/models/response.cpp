@@ -7,8 +7,6 @@ namespace {
 
 // The offset and the scale need only be of the right size, so long responses are thinned.
 constexpr Index kSample = 512;
-// Residuals are winsorised at this many typical residuals.
-constexpr double kWinsor = 10;
 
 double order_statistic(Values& values, double share) {
     const auto rank = static_cast<Index>(share * static_cast<double>(values.size() - 1));

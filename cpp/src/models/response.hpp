@@ -10,6 +10,9 @@ namespace fractile::detail {
 
 class Response {
 public:
+    /// Residuals are winsorised at this many typical residuals.
+    static constexpr double kWinsor = 10;
+
     /// Fills in the rows and the loss of `scaled`.
     Response(const Problem& problem, bool fit_intercept, Subproblem& scaled);
 

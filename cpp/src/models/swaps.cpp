@@ -1,106 +1,116 @@
 #include "models/swaps.hpp"
 
-#include <cmath>
-#include <optional>
-
 #include "solvers/tolerances.hpp"
 
 namespace fractile::detail {
 namespace {
 
-constexpr Index kSwapCandidates = 8;
+// Refits for each dropped column, and the candidates that its scan returns: twins take up some.
+constexpr Index kSwapCandidates = 8, kSwapShortlist = 24;
 
-/// Sets a column's penalty for as long as it is in scope.
-class Toggle {
-public:
-    Toggle(WorkingSet& set, Index column, bool in_model)
-        : l1_(set.problem.l1[set.position(column)]), before_(l1_) {
-        l1_ = in_model ? 0.0 : set.problem.prohibitive();
-    }
-    Toggle(const Toggle&) = delete;
-    Toggle& operator=(const Toggle&) = delete;
-    ~Toggle() { l1_ = before_; }
-
-private:
-    double& l1_;
-    double before_;
-};
-
-Refit refitted(const WorkingSet& set, Refit model, Index max_iter) {
-    Budget budget{max_iter};
-    model.outcome = model.solver.solve(set.problem, budget);
-    model.iterations += budget.spent;
-    return model;
-}
-
-/// The loss of `next` minus that of `last`. Rows that stay on one linear piece count by their
-/// change in fit, so that a huge outlier does not round the difference away.
-double loss_change(const Subproblem& problem, const Solution& last, const Solution& next,
-                   double& size) {
+/// Whether `next` has the lower loss. Rows that stay on one linear piece count by their change in
+/// fit, so that a huge outlier does not round the difference away.
+bool improves(const Subproblem& problem, const Solution& last, const Solution& next) {
     Values step = next.beta, moved(problem.rows());
     for (Index j = 0; j < length(last.beta); ++j) step[j] -= last.beta[j];
-    add_combination(problem.columns, step, -1.0, problem.rows(), moved.data());
-    double change = 0;
-    size = 0;
+    add_combination(problem.columns, step.data(), -1.0, problem.rows(), moved.data());
+    const Loss loss = problem.loss;
+    double change = 0, size = 0;
     for (Index i = 0; i < problem.rows(); ++i) {
         const double before = last.residual[i], after = next.residual[i];
-        const double u = problem.loss.maximiser(before);
-        const bool straight = u == problem.loss.maximiser(after);
-        change +=
-            problem.w[i] * (straight ? u * moved[i] : problem.loss(after) - problem.loss(before));
-        size += problem.w[i] * problem.loss(std::clamp(before, -10.0, 10.0));
+        const double u = loss.maximiser(before);
+        const bool straight = u == loss.maximiser(after);
+        change += problem.w[i] * (straight ? u * moved[i] : loss(after) - loss(before));
+        size += problem.w[i] * loss(std::clamp(before, -Response::kWinsor, Response::kWinsor));
     }
-    return change;
+    const double rounding = tolerance::kOnFit * problem.total_weight() * loss.dual_scale();
+    return change < -tolerance::kImprovement * size - rounding;
 }
 
-bool improves(const Subproblem& problem, const Refit& last, const Refit& next) {
-    double size = 0;
-    const double change =
-        loss_change(problem, last.solver.solution(), next.solver.solution(), size);
-    const double rounding =
-        tolerance::kOnFit * static_cast<double>(problem.rows()) * problem.loss.dual_unit();
-    return next.outcome == Outcome::solved && change < -tolerance::kImprovement * size - rounding;
-}
+class Swaps {
+public:
+    Swaps(WorkingSet& set, Refit& model, const OmpOptions& options, Passes& passes)
+        : set_(set), model_(model), options_(options), passes_(passes) {}
+
+    Task<> run() {
+        for (bool improved = !model_.chosen.empty(); improved;) {
+            const std::vector<Index> in_model = set_.included();
+            for (Index k = 0; k < length(model_.chosen); ++k) {
+                passes_.ask(set_, without(k).solver.solution().u, 0.0, kSwapShortlist, in_model);
+            }
+            const std::vector<Candidates> answers = co_await passes_.scan();
+            for (const Candidates& found : answers) set_.request(worth_a_refit(found));
+            co_await passes_.fetch(set_, std::vector<Index>());
+            improved = false;
+            for (Index k = 0; k < length(model_.chosen); ++k) {
+                improved = try_swaps(k, worth_a_refit(answers[k])) || improved;
+            }
+        }
+    }
+
+private:
+    /// The model, refitted without its k-th column, and with `added` in its place unless negative.
+    Refit exchanged(Refit start, Index k, Index added) {
+        set_.exclude(model_.chosen[k]);
+        if (added >= 0) set_.include(added);
+        start.solve(set_, options_.max_iter, passes_.journal);
+        if (added >= 0) set_.exclude(added);
+        set_.include(model_.chosen[k]);
+        start.chosen[k] = added;
+        return start;
+    }
+    Refit without(Index k) { return exchanged(model_, k, -1); }
+
+    /// The best few, and one of each set of twins.
+    [[nodiscard]] std::vector<Index> worth_a_refit(const Candidates& found) const {
+        std::vector<Index> columns;
+        for (const std::vector<Index>& tied : passes_.tied_groups(found)) {
+            if (length(columns) < kSwapCandidates) columns.push_back(tied.front());
+        }
+        return columns;
+    }
+
+    /// Makes the best exchange of the k-th column, if that lowers the loss. Returns whether it did.
+    bool try_swaps(Index k, const std::vector<Index>& candidates) {
+        if (candidates.empty()) return false;
+        const Refit start = without(k);
+        std::optional<Refit> best;
+        for (const Index column : candidates) {
+            if (set_.includes(column)) continue;
+            Refit trial = exchanged(start, k, column);
+            const Solution& rival = (best ? *best : model_).solver.solution();
+            if (trial.status == SolveStatus::solved &&
+                improves(set_.problem, rival, trial.solver.solution())) {
+                best = std::move(trial);
+            }
+        }
+        if (!best) return false;
+        passes_.journal.note(1, "swap: column %td for %td",
+                             static_cast<std::ptrdiff_t>(best->chosen[k]),
+                             static_cast<std::ptrdiff_t>(model_.chosen[k]));
+        set_.exclude(model_.chosen[k]);
+        set_.include(best->chosen[k]);
+        model_ = std::move(*best);
+        return true;
+    }
+
+    WorkingSet& set_;
+    Refit& model_;
+    const OmpOptions& options_;
+    Passes& passes_;
+};
 
 }  // namespace
 
-Values dual_without(WorkingSet& set, const Refit& model, Index k, Index max_iter) {
-    const Toggle dropped(set, model.chosen[k], false);
-    return refitted(set, model, max_iter).solver.solution().u;
+void Refit::solve(const WorkingSet& set, Index max_iter, Journal& journal) {
+    Budget budget(max_iter, journal);
+    status = solver.solve(set.problem, budget);
+    iterations += budget.spent;
 }
 
-std::vector<Index> swap_candidates(const Candidates& found, const Query& query) {
-    std::vector<Index> columns;
-    for (Index k = 0; k < length(found) && length(columns) < kSwapCandidates;) {
-        const double cut = query.tied_with(found[k].score);
-        columns.push_back(found[k].column);
-        for (; k < length(found) && found[k].score >= cut; ++k) {
-            columns.back() = std::min(columns.back(), found[k].column);
-        }
-    }
-    return columns;
-}
-
-bool try_swaps(WorkingSet& set, Refit& model, Index k, const std::vector<Index>& candidates,
-               Index max_iter) {
-    const Index leaving = model.chosen[k];
-    std::optional<Refit> best;
-    {
-        const Toggle dropped(set, leaving, false);
-        const Refit without = refitted(set, model, max_iter);
-        for (const Index column : candidates) {
-            if (set.problem.l1[set.position(column)] == 0) continue;
-            const Toggle added(set, column, true);
-            Refit trial = refitted(set, without, max_iter);
-            trial.chosen[k] = column;
-            if (improves(set.problem, best ? *best : model, trial)) best = std::move(trial);
-        }
-    }
-    if (!best) return false;
-    model = std::move(*best);
-    set.problem.l1[set.position(leaving)] = set.problem.prohibitive();
-    set.problem.l1[set.position(model.chosen[k])] = 0;
-    return true;
+Task<> improve_by_swaps(WorkingSet& set, Refit& model, const OmpOptions& options, Passes& passes) {
+    Swaps swaps(set, model, options, passes);
+    co_await swaps.run();
 }
 
 }  // namespace fractile::detail

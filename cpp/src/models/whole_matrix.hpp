@@ -2,29 +2,14 @@
 #pragma once
 
 #include "fractile/lasso.hpp"
-#include "matrix/scanner.hpp"
-#include "models/working_set.hpp"
+#include "models/passes.hpp"
+#include "solvers/exact_solver.hpp"
 
 namespace fractile::detail {
 
-struct ColumnPenalty {
-    double l1, l2;
-};
-
-/// The penalty on the solvers' scale, for a column of X with this spread.
-ColumnPenalty column_penalty(const WorkingSet& set, const LassoOptions& options, double alpha,
-                             Index column, double spread);
-
-/// A nearly optimal solution, in standardised units.
-struct WholeSolution {
-    Values held;  ///< for the members of the working set
-    std::vector<Index> others;
-    Values other_values;
-    Values u;
-};
-
-/// The working set holds the unpenalised columns, and any others, with their penalties set.
-WholeSolution solve_whole(const WorkingSet& set, const LassoOptions& options, double alpha,
-                          Scanner& scanner, Index scaling, Index first, Index last, Budget& budget);
+/// Solves on the working set, whose penalties must be set, and the `width` columns of X from
+/// `first` on. Fetches the support, and makes the solution the solver's next start.
+Task<> solve_whole_matrix(WorkingSet& set, const LassoOptions& options, double alpha, Index first,
+                          Index width, Passes& passes, Budget& budget, ExactSolver& solver);
 
 }  // namespace fractile::detail

@@ -11,7 +11,7 @@ WorkingSet::WorkingSet(const Problem& original, const Options& options)
     if (options.fit_intercept) {
         double* ones = allocate(1).front();
         std::fill_n(ones, problem.rows(), 1.0);
-        append({kIntercept, 0.0, 1.0}, ones, 0.0);
+        append({kIntercept, 0.0, 1.0}, ones, {});
     }
     const Index rows = response.weights.rows;
     Index k = 0;
@@ -19,7 +19,7 @@ WorkingSet::WorkingSet(const Problem& original, const Options& options)
         std::copy_n(options.covariates.data() + k * rows, rows, values);
         Member member = standardise(k++, values, "covariates");
         member.column = kCovariate;
-        append(member, values, 0.0);
+        append(member, values, {});
     }
 }
 
@@ -61,16 +61,21 @@ void WorkingSet::absorb() {
     parallel_for(count, 0.5 * static_cast<double>(count * problem.rows()), [&](Index k, int) {
         arrived[k] = standardise(wanted_[k], wanted_storage_[k], "X");
     });
-    for (Index k = 0; k < count; ++k) append(arrived[k], wanted_storage_[k], problem.prohibitive());
+    for (Index k = 0; k < count; ++k) append(arrived[k], wanted_storage_[k], Penalty::excluded());
     wanted_.clear();
     wanted_storage_.clear();
 }
 
-void WorkingSet::append(const Member& member, const double* values, double l1) {
+void WorkingSet::append(const Member& member, const double* values, Penalty penalty) {
     members.push_back(member);
-    problem.columns.push_back(values);
-    problem.l1.push_back(l1);
-    problem.l2.push_back(0.0);
+    problem.columns.push_back({values, problem.rows()});
+    problem.penalties.push_back(penalty);
+}
+
+std::vector<Index> WorkingSet::included() const {
+    std::vector<Index> columns = sorted_;
+    std::erase_if(columns, [&](Index column) { return !includes(column); });
+    return columns;
 }
 
 }  // namespace fractile::detail

@@ -20,11 +20,20 @@ public:
     WorkingSet(const Problem& original, const Options& options);
 
     /// Asks for those of these columns that it lacks. They are in place after the matrix has been
-    /// gathered into `wanted_storage` and `absorb` has run, and start with a prohibitive penalty.
+    /// gathered into `wanted_storage` and `absorb` has run, and start excluded.
     void request(const std::vector<Index>& columns);
     [[nodiscard]] std::span<const Index> wanted() const { return wanted_; }
     [[nodiscard]] std::span<double* const> wanted_storage() const { return wanted_storage_; }
     void absorb();
+
+    /// Puts a column that it holds in the model, unpenalised, or takes it out.
+    void include(Index column) { problem.penalties[position(column)] = {}; }
+    void exclude(Index column) { problem.penalties[position(column)] = Penalty::excluded(); }
+    [[nodiscard]] bool includes(Index column) const {
+        return !problem.penalties[position(column)].is_excluded();
+    }
+    /// The columns of X that are not excluded, ascending.
+    [[nodiscard]] std::vector<Index> included() const;
 
     [[nodiscard]] bool contains(Index column) const { return positions_.contains(column); }
     [[nodiscard]] Index position(Index column) const { return positions_.at(column); }
@@ -38,7 +47,7 @@ public:
 private:
     std::vector<double*> allocate(Index count);
     [[nodiscard]] Member standardise(Index column, double* values, const char* name) const;
-    void append(const Member& member, const double* values, double l1);
+    void append(const Member& member, const double* values, Penalty penalty);
 
     bool center_;
     std::vector<Buffer<double>> storage_;

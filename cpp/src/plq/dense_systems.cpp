@@ -1,94 +1,50 @@
-#include "kernels/dispatch.hpp"
+#include "algebra/diagonal_system.hpp"
 #include "plq/systems.hpp"
 #include "runtime/machine.hpp"
-#include "solvers/normal_equations.hpp"
 
 namespace fractile::detail {
 namespace {
 
-/// Rows of B with one entry act on the diagonal of Ω, as the lasso's penalty does. The others
-/// are −A in the estimators' normal equations, which then choose between Ω and Φ.
+/// The estimators' own system, on a dense copy of the rows of B that have several entries.
 class DiagonalDenseSystem final : public GeneralSystem {
 public:
     explicit DiagonalDenseSystem(const plq::Function& f) : GeneralSystem(f) {
-        std::vector<bool> held(f.B.cols);
+        std::vector<Index> dense_rows;
+        std::vector<DiagonalSystem::Singleton> singletons;
         for (Index i = 0; i < f.B.rows; ++i) {
-            const Index at = f.B.starts[i], size = f.B.starts[i + 1] - at;
-            if (size != 1) {
-                dense_rows_.push_back(i);
-                continue;
+            if (const Index at = f.B.starts[i]; f.B.starts[i + 1] == at + 1) {
+                singletons.push_back({i, f.B.indices[at], f.B.values[at]});
+            } else {
+                dense_rows.push_back(i);
             }
-            singles_.push_back({i, f.B.indices[at], f.B.values[at]});
-            held[f.B.indices[at]] = true;
         }
-        const Index rows = length(dense_rows_), stride = padded_stride(rows);
+        const Index rows = length(dense_rows), stride = padded_stride(rows);
         require_memory(8.0 * static_cast<double>(stride * f.B.cols), "B as a dense matrix");
         std::fill_n(values_.reserve(stride * f.B.cols), stride * f.B.cols, 0.0);
         for (Index r = 0; r < rows; ++r) {
-            for (Index k = f.B.starts[dense_rows_[r]]; k < f.B.starts[dense_rows_[r] + 1]; ++k) {
+            for (Index k = f.B.starts[dense_rows[r]]; k < f.B.starts[dense_rows[r] + 1]; ++k) {
                 values_.data()[f.B.indices[k] * stride + r] = -f.B.values[k];
             }
         }
-        std::vector<const double*> columns(f.B.cols);
-        std::vector<Index> free;
-        for (Index j = 0; j < f.B.cols; ++j) {
-            columns[j] = values_.data() + j * stride;
-            if (!held[j]) free.push_back(j);
-        }
+        ColumnList columns;
+        for (Index j = 0; j < f.B.cols; ++j) columns.push_back({values_.data() + j * stride, rows});
         design_ = std::make_unique<Design>(std::move(columns), rows);
-        equations_ = std::make_unique<NormalEquations>(*design_, std::move(free));
-        correctors = equations_->affordable_solves();
+        system_ = std::make_unique<DiagonalSystem>(*design_, std::move(dense_rows),
+                                                   std::move(singletons), Vector::Zero(f.B.cols));
+        correctors = system_->equations.affordable_solves();
     }
 
-    [[nodiscard]] Vector times_b(const Vector& x) const override {
-        Vector out(b.size()), product = Vector::Zero(design_->rows());
-        design_->multiply(x.data(), product.data());
-        for (Index r = 0; r < product.size(); ++r) out[dense_rows_[r]] = -product[r];
-        for (const Single& s : singles_) out[s.row] = s.value * x[s.column];
-        return out;
+    void times_b(const Vector& x, Vector& out) override { system_->times_b(x, out); }
+    void times_b_transposed(const Vector& u, Vector& out) override {
+        system_->times_b_transposed(u, out);
     }
-
-    [[nodiscard]] Vector times_b_transposed(const Vector& u) const override {
-        const Vector g = -dense_part(u);
-        Vector out(design_->cols());
-        design_->correlate(g.data(), out.data());
-        for (const Single& s : singles_) out[s.column] += s.value * u[s.row];
-        return out;
-    }
-
-    void factor(const Vector& d) override {
-        t_ = diagonal_t(d);
-        Vector e = Vector::Zero(design_->cols());
-        for (const Single& s : singles_) e[s.column] += s.value * s.value / t_[s.row];
-        equations_->factor(dense_part(t_), e);
-    }
-
-    void solve(Vector& x, Vector& u) const override {
-        for (const Single& s : singles_) x[s.column] -= s.value * u[s.row] / t_[s.row];
-        Vector g = dense_part(u);
-        equations_->solve(x, g);
-        for (Index r = 0; r < g.size(); ++r) u[dense_rows_[r]] = g[r];
-        for (const Single& s : singles_) u[s.row] = (u[s.row] + s.value * x[s.column]) / t_[s.row];
-    }
+    void factor(const Vector& d) override { system_->factor(diagonal_t(d)); }
+    void solve(Vector& x, Vector& u) override { system_->solve(x, u); }
 
 private:
-    struct Single {
-        Index row, column;
-        double value;
-    };
-
-    [[nodiscard]] Vector dense_part(const Vector& u) const {
-        Vector part(dense_rows_.size());
-        for (Index r = 0; r < part.size(); ++r) part[r] = u[dense_rows_[r]];
-        return part;
-    }
-
-    std::vector<Index> dense_rows_;
-    std::vector<Single> singles_;
     Buffer<double> values_;
     std::unique_ptr<Design> design_;
-    std::unique_ptr<NormalEquations> equations_;
-    Vector t_;
+    std::unique_ptr<DiagonalSystem> system_;
 };
 
 /// With T = UᵀU and W = U⁻ᵀB, Ω = WᵀW.
@@ -118,20 +74,19 @@ public:
     }
 
     // Ω·dx = x − BᵀT⁻¹u,   du = T⁻¹(u + B·dx)
-    void solve(Vector& x, Vector& u) const override {
+    void solve(Vector& x, Vector& u) override {
         Vector solved = u;
         cholesky_solve(columns_of(t_), u.size(), solved.data());
-        x -= times_b_transposed(solved);
+        x -= mapped(f_.B).transpose() * solved;
         cholesky_solve(columns_of(omega_), x.size(), x.data());
-        u += times_b(x);
+        u += mapped(f_.B) * x;
         cholesky_solve(columns_of(t_), u.size(), u.data());
     }
 
 private:
     static Columns columns_of(Eigen::MatrixXd& a) { return {a.data(), a.rows()}; }
 
-    Eigen::MatrixXd transposed_c_;
-    mutable Eigen::MatrixXd t_, omega_;  // `Columns` has no constant form
+    Eigen::MatrixXd transposed_c_, t_, omega_;
 };
 
 }  // namespace

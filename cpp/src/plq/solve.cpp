@@ -68,10 +68,13 @@ struct Units {
 /// Mehrotra's start: the least-squares point for d = 1, with s and q moved inside their bounds.
 Iterate starting_point(PlqSystem& system, Index variables) {
     system.factor(Vector::Ones(system.c.size()));
-    Iterate at{Vector::Zero(variables), system.b + system.times_c_transposed(system.c), {}, {}};
+    Iterate at{Vector::Zero(variables), {}, {}, {}};
+    system.times_c_transposed(system.c, at.u);
+    at.u += system.b;
     system.solve(at.x, at.u);
     if (system.c.size() == 0) return at;
-    at.s = system.c - system.times_c(at.u);
+    system.times_c(at.u, at.s);
+    at.s = system.c - at.s;
     at.q = -at.s;
     const double margin = 0.1 * at.s.cwiseAbs().mean() + 1e-2;
     at.s = at.s.cwiseAbs().array() + margin;
@@ -79,15 +82,15 @@ Iterate starting_point(PlqSystem& system, Index variables) {
     return at;
 }
 
-Status status_of(Ending ending) {
-    switch (ending) {
-        case Ending::optimal:
+Status status_of(SolveStatus status) {
+    switch (status) {
+        case SolveStatus::solved:
             return Status::optimal;
-        case Ending::out_of_iterations:
+        case SolveStatus::out_of_iterations:
             return Status::iteration_limit;
-        case Ending::unbounded:
+        case SolveStatus::unbounded:
             return Status::unbounded;
-        case Ending::infeasible:
+        case SolveStatus::infeasible:
             return Status::infeasible;
         default:
             return Status::inaccurate;
@@ -99,7 +102,8 @@ Result minimise(Function f, const Options& options) {
     constexpr double kSmallestObjective = 1e-1;
     const Units units(f);
     const auto system = choose_system(f);
-    Budget budget{options.max_iter};
+    Journal journal;
+    Budget budget(options.max_iter, journal);
     // The least regularisation converges fastest, but with a singular M it can leave Ω too ill
     // conditioned to solve. A stalled run is then repeated with more, and the best one kept.
     InteriorPointResult found;
@@ -108,9 +112,9 @@ Result minimise(Function f, const Options& options) {
         InteriorPointResult run =
             interior_point(*system, starting_point(*system, f.B.cols),
                            {options.tol, kSmallestObjective, options.max_iter}, budget);
-        const Status status = status_of(run.ending);
+        const Status status = status_of(run.status);
         const bool unfinished = status == Status::inaccurate || status == Status::iteration_limit;
-        if (found.log.empty() || !unfinished || run.distance < found.distance)
+        if (found.log.empty() || !unfinished || run.kkt_error < found.kkt_error)
             found = std::move(run);
         if (status != Status::inaccurate) break;
     }
@@ -118,7 +122,7 @@ Result minimise(Function f, const Options& options) {
     const double size = units.residual * units.u;
     Result result{
         {x.begin(), x.end()},     {u.begin(), u.end()},    {}, found.quality.objective * size,
-        found.quality.gap * size, status_of(found.ending), {}};
+        found.quality.gap * size, status_of(found.status), {}};
     for (const IterationRecord& r : found.log) {
         result.log.push_back(
             {r.objective * size, r.gap * size, r.primal_residual, r.dual_residual, r.step});
@@ -174,7 +178,7 @@ void check(const Function& f) {
 Result solve(const Function& f, const Affine& constraints, const Options& options) {
     if (!(options.tol > 0) || options.max_iter < 1)
         throw std::invalid_argument("tol and max_iter must be positive");
-    const Call call(options.threads, options.callback);
+    const CallContext call(options.threads, options.callback);
     check(f);
     Affine bounds = checked(constraints);
     if (bounds.A.rows > 0 && bounds.A.cols != f.B.cols) {

@@ -1,8 +1,8 @@
 // The public sparse matrix as Eigen sees it.
 #pragma once
 
+#include "algebra/eigen.hpp"
 #include "fractile/plq.hpp"
-#include "solvers/eigen.hpp"
 
 #include <Eigen/SparseCore>
 

@@ -65,9 +65,9 @@ public:
         factorisation_.factor(omega_, omega_.cols());
     }
 
-    void solve(Vector& x, Vector& u) const override {
-        x = factorisation_.solve(x - times_b_transposed(inverse_t_.cwiseProduct(u)));
-        u = inverse_t_.cwiseProduct(u + times_b(x));
+    void solve(Vector& x, Vector& u) override {
+        x = factorisation_.solve(x - mapped(f_.B).transpose() * inverse_t_.cwiseProduct(u));
+        u = inverse_t_.cwiseProduct(u + mapped(f_.B) * x);
     }
 
 private:
@@ -116,7 +116,7 @@ public:
         factorisation_.factor(lower, variables);
     }
 
-    void solve(Vector& x, Vector& u) const override {
+    void solve(Vector& x, Vector& u) override {
         Vector both(x.size() + u.size());
         both.head(x.size()) = x;
         both.tail(u.size()) = -u;

@@ -39,11 +39,12 @@ struct Census {
 GeneralSystem::GeneralSystem(const plq::Function& f) : f_(f) {
     b = mapped(f.b);
     c = mapped(f.c);
+    linear_term.setZero(f.B.cols);
     linear = f.M.values.empty();
 }
 
 Vector GeneralSystem::diagonal_t(const Vector& d) const {
-    Vector t = (times_m(Vector::Ones(b.size())).array() + regularisation).matrix();
+    Vector t = ((mapped(f_.M) * Vector::Ones(b.size())).array() + regularisation).matrix();
     for (Index i = 0; i < f_.C.rows; ++i) {
         for (Index k = f_.C.starts[i]; k < f_.C.starts[i + 1]; ++k) {
             t[f_.C.indices[k]] += d[i] * f_.C.values[k] * f_.C.values[k];

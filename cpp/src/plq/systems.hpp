@@ -4,25 +4,26 @@
 #include <memory>
 
 #include "plq/sparse.hpp"
+#include "runtime/buffer.hpp"
 #include "solvers/interior_point.hpp"
 
 namespace fractile::detail {
 
-/// The products, from sparse matrices that must outlive it. P is zero.
+/// The products, from sparse matrices that must outlive it. P and ℓ are zero.
 class GeneralSystem : public PlqSystem {
 public:
     explicit GeneralSystem(const plq::Function& f);
 
-    [[nodiscard]] Vector times_b(const Vector& x) const override { return mapped(f_.B) * x; }
-    [[nodiscard]] Vector times_b_transposed(const Vector& u) const override {
-        return mapped(f_.B).transpose() * u;
+    void times_b(const Vector& x, Vector& out) override { out.noalias() = mapped(f_.B) * x; }
+    void times_b_transposed(const Vector& u, Vector& out) override {
+        out.noalias() = mapped(f_.B).transpose() * u;
     }
-    [[nodiscard]] Vector times_c(const Vector& u) const override { return mapped(f_.C) * u; }
-    [[nodiscard]] Vector times_c_transposed(const Vector& q) const override {
-        return mapped(f_.C).transpose() * q;
+    void times_c(const Vector& u, Vector& out) override { out.noalias() = mapped(f_.C) * u; }
+    void times_c_transposed(const Vector& q, Vector& out) override {
+        out.noalias() = mapped(f_.C).transpose() * q;
     }
-    [[nodiscard]] Vector times_m(const Vector& u) const override { return mapped(f_.M) * u; }
-    [[nodiscard]] Vector times_p(const Vector& x) const override { return Vector::Zero(x.size()); }
+    void times_m(const Vector& u, Vector& out) override { out.noalias() = mapped(f_.M) * u; }
+    void times_p(const Vector& x, Vector& out) override { out.setZero(x.size()); }
 
     /// T and Ω may be singular. This is added to them, on a function scaled to sizes near 1, and
     /// iterative refinement takes it out again.

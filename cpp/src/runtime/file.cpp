@@ -43,7 +43,7 @@ File::Stamp stamp_of(std::intptr_t /*handle*/) { return {}; }
 #else
 std::string last_error() {
     const int code = errno;
-    const std::string reason = std::generic_category().message(code);
+    std::string reason = std::generic_category().message(code);
     if (code != EMFILE) return reason;
     return reason + "; a streamed file stays open, so raise the limit with `ulimit -n`, " +
            "give a memory budget that holds the files, or merge them";

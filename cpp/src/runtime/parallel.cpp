@@ -29,7 +29,7 @@ constexpr auto kPollInterval = std::chrono::milliseconds(50);
 // About ten microseconds of work: below it, waking a thread costs more than it saves.
 constexpr double kWorkPerThread = 2.5e4;
 
-thread_local Call* call_of_thread = nullptr;
+thread_local CallContext* call_of_thread = nullptr;
 thread_local bool in_region = false;
 thread_local bool is_worker = false;
 
@@ -71,7 +71,7 @@ std::atomic<bool> forked{inherits_openmp()};
 /// Makes a thread of a parallel region part of the call that opened the region.
 class Member {
 public:
-    explicit Member(Call* call) : outer_(call_of_thread) {
+    explicit Member(CallContext* call) : outer_(call_of_thread) {
         call_of_thread = call;
         in_region = true;
         is_worker = omp_get_thread_num() != 0;
@@ -84,7 +84,7 @@ public:
     }
 
 private:
-    Call* outer_;
+    CallContext* outer_;
 };
 
 /// Keeps the callback running while other threads finish their items.
@@ -100,8 +100,8 @@ void poll_until_idle(const std::atomic<int>& busy) {
     }
 }
 
-void run_team(int threads, Index count, const std::function<void(Index, int)>& body) {
-    Call* call = call_of_thread;
+void run_team(int threads, Index count, FunctionRef<void(Index, int)> body) {
+    CallContext* call = call_of_thread;
     std::atomic<Index> next{0};
     std::atomic<int> busy{0};
     std::exception_ptr failure;
@@ -131,7 +131,7 @@ void run_team(int threads, Index count, const std::function<void(Index, int)>& b
 
 }  // namespace
 
-Call::Call(int requested, Callback callback)
+CallContext::CallContext(int requested, Callback callback)
     : threads(allowed_threads(requested)),
       callback_(std::move(callback)),
       outer_(call_of_thread),
@@ -139,18 +139,18 @@ Call::Call(int requested, Callback callback)
     call_of_thread = this;
 }
 
-Call::~Call() { call_of_thread = outer_; }
+CallContext::~CallContext() { call_of_thread = outer_; }
 
-void Call::poll() {
+void CallContext::poll() {
     if (!callback_ || Clock::now() < due_) return;
     if (!callback_({passes, columns_done, problems_done})) throw Cancelled();
     due_ = Clock::now() + kPollInterval;
 }
 
-Call* current_call() { return call_of_thread; }
+CallContext* current_call() { return call_of_thread; }
 
 void checkpoint() {
-    Call* call = call_of_thread;
+    CallContext* call = call_of_thread;
     if (call == nullptr) return;
     if (call->stopping) throw Cancelled();
     if (!is_worker) call->poll();
@@ -173,8 +173,7 @@ int threads_for(double work) {
     return static_cast<int>(std::clamp<double>(work / kWorkPerThread, 1, call_of_thread->threads));
 }
 
-void parallel_for(Index count, [[maybe_unused]] double work,
-                  const std::function<void(Index, int)>& body) {
+void parallel_for(Index count, [[maybe_unused]] double work, FunctionRef<void(Index, int)> body) {
 #ifdef _OPENMP
     // The team keeps its size when items are few: OpenMP ends and restarts threads otherwise.
     if (const int threads = threads_for(work); threads > 1 && count > 1) {
@@ -189,7 +188,7 @@ void parallel_for(Index count, [[maybe_unused]] double work,
 }
 
 void parallel_shares(Index count, [[maybe_unused]] Index grain, [[maybe_unused]] double work,
-                     const std::function<void(Index, Index)>& body) {
+                     FunctionRef<void(Index, Index)> body) {
 #ifdef _OPENMP
     if (const int threads = threads_for(work); threads > 1 && count > grain) {
         const Index grains = (count + grain - 1) / grain;

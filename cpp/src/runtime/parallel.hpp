@@ -3,19 +3,19 @@
 
 #include <atomic>
 #include <chrono>
-#include <functional>
 
 #include "fractile/model.hpp"
+#include "runtime/function_ref.hpp"
 
 namespace fractile::detail {
 
 /// The threads and the callback of one call into the library, for as long as it is in scope.
-class Call {
+class CallContext {
 public:
-    explicit Call(int threads, Callback callback = {});
-    Call(const Call&) = delete;
-    Call& operator=(const Call&) = delete;
-    ~Call();
+    explicit CallContext(int threads, Callback callback = {});
+    CallContext(const CallContext&) = delete;
+    CallContext& operator=(const CallContext&) = delete;
+    ~CallContext();
 
     /// Runs the callback if it is due. Only the thread that made the call may.
     void poll();
@@ -26,12 +26,12 @@ public:
 
 private:
     Callback callback_;
-    Call* outer_;
+    CallContext* outer_;
     std::chrono::steady_clock::time_point due_;
 };
 
 /// The call that this thread works for, or null.
-Call* current_call();
+CallContext* current_call();
 
 /// A place where long work can be cancelled; throws if it has been.
 void checkpoint();
@@ -43,12 +43,11 @@ int allowed_threads(int requested);
 int threads_for(double work);
 
 /// Runs body(item, thread) for each item. The first exception stops the loop and is rethrown.
-void parallel_for(Index count, double work, const std::function<void(Index, int)>& body);
+void parallel_for(Index count, double work, FunctionRef<void(Index, int)> body);
 
 /// Runs body(first, last) on one even share of [0, count) per thread. A thread gets the same
 /// share every time, so its data stay in its cache. Shares start at multiples of `grain`.
 /// The body must not throw.
-void parallel_shares(Index count, Index grain, double work,
-                     const std::function<void(Index, Index)>& body);
+void parallel_shares(Index count, Index grain, double work, FunctionRef<void(Index, Index)> body);
 
 }  // namespace fractile::detail

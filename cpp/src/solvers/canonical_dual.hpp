@@ -7,6 +7,6 @@
 namespace fractile::detail {
 
 /// Replaces the dual of an optimal solution for κ = 0 by the canonical one.
-void make_dual_canonical(const Subproblem& problem, Solution& solution);
+void make_dual_canonical(const Subproblem& problem, Solution& solution, Journal& journal);
 
 }  // namespace fractile::detail

@@ -1,6 +1,6 @@
 #include "solvers/certificate.hpp"
 
-#include <cmath>
+#include "solvers/tolerances.hpp"
 
 namespace fractile::detail {
 
@@ -15,23 +15,21 @@ Certificate certify(const Subproblem& problem, const Solution& solution) {
         sums.objective += problem.w[i] * best * (r - loss.kappa * best / 2);
         sums.gap += problem.w[i] * std::abs((best - u) * (r - loss.kappa * (best + u) / 2));
     }
+    const double rows = problem.total_weight();
+    const double rounding = tolerance::kScoreRounding * rows * loss.dual_scale();
     for (Index j = 0; j < problem.cols(); ++j) {
+        const Penalty& h = problem.penalties[j];
         const double beta = solution.beta[j], z = solution.z[j];
-        const double l1 = problem.l1[j], l2 = problem.l2[j];
-        const double within = std::clamp(z, -l1, l1), excess = z - within;
-        sums.objective += l1 * std::abs(beta) + l2 * beta * beta / 2;
-        sums.gap += l1 * std::abs(beta) - within * beta;
-        // A ridge so slight that z's rounding would swamp its term is held to the lasso's test.
-        const double ridge = l2 > 0 ? (l2 * beta - excess) * (l2 * beta - excess) / (2 * l2) : 0.0;
-        const double rounding = 1e-14 * static_cast<double>(problem.rows()) * loss.dual_unit();
-        if (l2 > 0 && (std::abs(excess) > rounding || l2 > rounding)) {
-            sums.gap += ridge;
+        const double within = h.project(z), excess = z - within, ridge_slope = h.ridge * beta;
+        sums.objective += h(beta);
+        if (beta != 0) sums.gap += (h.slope(beta) - within) * beta;
+        if (h.ridge > 0 && (std::abs(excess) > rounding || h.ridge > rounding)) {
+            sums.gap += (ridge_slope - excess) * (ridge_slope - excess) / (2 * h.ridge);
         } else {
-            sums.gap += std::abs(excess * beta) + l2 * beta * beta / 2;
+            sums.gap += std::abs(excess * beta) + ridge_slope * beta / 2;
             sums.infeasibility = std::max(sums.infeasibility, std::abs(excess));
         }
     }
-    const auto rows = static_cast<double>(problem.rows());
     return {sums.objective / rows, sums.gap / rows, sums.infeasibility / rows};
 }
 

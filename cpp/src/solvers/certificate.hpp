@@ -9,7 +9,7 @@ namespace fractile::detail {
 struct Certificate {
     double objective = 0;
     double gap = 0;
-    double infeasibility = 0;  ///< the most that a |zⱼ| exceeds a bound that it must keep
+    double infeasibility = 0;  ///< the most that a zⱼ exceeds a bound that it must keep
 };
 
 /// The solution's residual and z must be current, and u within its box.

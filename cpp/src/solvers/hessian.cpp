@@ -1,20 +1,12 @@
 #include "solvers/hessian.hpp"
 
-#include <cmath>
+#include <array>
 
 #include "kernels/dispatch.hpp"
 #include "runtime/machine.hpp"
 #include "solvers/tolerances.hpp"
 
 namespace fractile::detail {
-namespace {
-
-// Keeps a column that no inlier touches clear of the rounding left by rows that were removed.
-constexpr double kRidge = 1e-15;
-// A new column must keep this share of its square to count as independent.
-constexpr double kIndependent = 1e-9;
-
-}  // namespace
 
 void Hessian::make_room(Index size) {
     if (size <= stride_) return;
@@ -37,55 +29,60 @@ void Hessian::reset(const Subproblem& problem, std::vector<Index> active) {
     for (const Index j : active_) columns_.push_back(problem.columns[j]);
     make_room(size() + 1);
     row_weights_.assign(problem.rows(), 0.0);
+    entered_.reserve(problem.rows());
+    left_.reserve(problem.rows());
     inliers_ = 0;
-    rebuild(problem.rows());
+    rebuild();
 }
 
-void Hessian::rebuild(Index rows) {
+void Hessian::rebuild() {
     for (Index j = 0; j < size(); ++j) std::fill_n(gram()[j], stride_, 0.0);
-    add_column_gram(columns_, rows, row_weights_.data(), gram());
+    add_column_gram(columns_, row_weights_, gram(), scratch_);
     updates_ = factored_ = 0;
 }
 
 void Hessian::set_rows(const Subproblem& problem, const Values& u) {
-    std::vector<Index> entered, left;
-    const double low = problem.loss.tau - 1, high = problem.loss.tau;
+    entered_.clear();
+    left_.clear();
+    const Loss loss = problem.loss;
     for (Index i = 0; i < problem.rows(); ++i) {
-        const bool inside = (u[i] - low) * (high - u[i]) > 0;
+        const bool inside = loss.is_inlier(u[i]);
         if (inside == (row_weights_[i] > 0)) continue;
         row_weights_[i] = inside ? problem.w[i] : 0.0;
-        (inside ? entered : left).push_back(i);
+        (inside ? entered_ : left_).push_back(i);
     }
-    const Index changes = length(entered) + length(left);
+    const Index changes = length(entered_) + length(left_);
     if (changes == 0) return;
-    inliers_ += length(entered) - length(left);
+    inliers_ += length(entered_) - length(left_);
     updates_ += changes;
     factored_ = 0;
+    // Summing afresh is cheaper after many changes, and clears the rounding of removed rows.
     if (updates_ > 4 * inliers_ || 2 * changes > inliers_) {
-        rebuild(problem.rows());
+        rebuild();
     } else {
-        add_rows(problem, entered, 1.0);
-        add_rows(problem, left, -1.0);
+        add_rows(problem, entered_, 1.0);
+        add_rows(problem, left_, -1.0);
     }
 }
 
 void Hessian::add_rows(const Subproblem& problem, const std::vector<Index>& rows, double sign) {
     constexpr Index kGroup = 16;
     const Index k = size();
-    scratch_.resize(kGroup * (k + 1));
-    std::vector<const double*> group(kGroup);
-    double* factors = scratch_.data() + kGroup * k;
+    const Columns transposed{scratch_.reserve(kGroup * k), k};
+    std::array<const double*, kGroup> group{};
+    std::array<double, kGroup> factors{};
+    for (Index t = 0; t < kGroup; ++t) group[t] = transposed[t];
     for (Index first = 0; first < length(rows); first += kGroup) {
         const Index count = std::min(kGroup, length(rows) - first);
-        for (Index t = 0; t < count; ++t) {
-            group[t] = scratch_.data() + t * k;
-            for (Index j = 0; j < k; ++j) scratch_[t * k + j] = columns_[j][rows[first + t]];
+        for (Index j = 0; j < k; ++j) {
+            columns_[j].gather(std::span(rows).subspan(first, count), factors.data());
+            for (Index t = 0; t < count; ++t) transposed[t][j] = factors[t];
         }
         for (Index j = 0; j < k; ++j) {
             for (Index t = 0; t < count; ++t) {
                 factors[t] = sign * problem.w[rows[first + t]] * group[t][j];
             }
-            kernels().combine(group.data(), factors, count, j + 1, gram()[j]);
+            kernels().combine(group.data(), factors.data(), count, j + 1, gram()[j]);
         }
     }
 }
@@ -96,16 +93,16 @@ bool Hessian::append(const Subproblem& problem, Index j) {
     make_room(position + 1);
     active_.push_back(j);
     columns_.push_back(problem.columns[j]);
-    scratch_.resize(problem.rows());
-    for (Index i = 0; i < problem.rows(); ++i)
-        scratch_[i] = row_weights_[i] * problem.columns[j][i];
-    correlate_columns(columns_, scratch_, 0, gram()[position]);
+    const double* a = problem.columns[j].expanded(problem.rows(), expanded_);
+    double* weighted = scratch_.reserve(problem.rows());
+    for (Index i = 0; i < problem.rows(); ++i) weighted[i] = row_weights_[i] * a[i];
+    correlate_columns(columns_, weighted, gram()[position]);
     load_column(problem, position);
     const double diagonal = factor()[position][position];
     cholesky_column(factor(), position, tolerance::kPivot);
     factored_ = size();
     const double pivot = factor()[position][position];
-    return pivot * pivot > kIndependent * std::max(diagonal, 1.0);
+    return pivot * pivot > tolerance::kIndependent * std::max(diagonal, 1.0);
 }
 
 void Hessian::remove(Index position) {
@@ -121,7 +118,8 @@ void Hessian::remove(Index position) {
 
 void Hessian::load_column(const Subproblem& problem, Index position) {
     std::copy_n(gram()[position], position + 1, factor()[position]);
-    factor()[position][position] += problem.loss.kappa * problem.l2[active_[position]] + kRidge;
+    factor()[position][position] +=
+        problem.loss.kappa * problem.penalties[active_[position]].ridge + tolerance::kHessianRidge;
 }
 
 void Hessian::complete_factor(const Subproblem& problem) {

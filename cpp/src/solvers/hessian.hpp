@@ -1,4 +1,4 @@
-// The Hessian of the Huber loss on the active columns, H = Σ over inliers of w·aaᵀ + κ·diag(l2),
+// The Hessian of the Huber loss on the active columns, H = Σ over inliers of w·aaᵀ + κ·diag(ridge),
 // kept current as rows and columns come and go, and its Cholesky factor.
 #pragma once
 
@@ -10,7 +10,7 @@ namespace fractile::detail {
 class Hessian {
 public:
     [[nodiscard]] const std::vector<Index>& active() const { return active_; }
-    [[nodiscard]] const std::vector<const double*>& columns() const { return columns_; }
+    [[nodiscard]] const ColumnList& columns() const { return columns_; }
     [[nodiscard]] Index size() const { return length(active_); }
     /// w for an inlier, else 0.
     [[nodiscard]] const Values& row_weights() const { return row_weights_; }
@@ -20,7 +20,7 @@ public:
     void reset(const Subproblem& problem, std::vector<Index> active);
     /// Takes the rows whose u is strictly inside its box as the inliers.
     void set_rows(const Subproblem& problem, const Values& u);
-    /// To be called when κ or l2 has changed.
+    /// To be called when κ or a ridge has changed.
     void forget_factor() { factored_ = 0; }
 
     /// Appends a column. Returns false if, on the inliers, it depends on the others.
@@ -34,15 +34,16 @@ private:
     [[nodiscard]] Columns gram() const { return {gram_.data(), stride_}; }
     [[nodiscard]] Columns factor() const { return {factor_.data(), stride_}; }
     void make_room(Index size);
-    void rebuild(Index rows);
+    void rebuild();
     void add_rows(const Subproblem& problem, const std::vector<Index>& rows, double sign);
     void load_column(const Subproblem& problem, Index position);
     void complete_factor(const Subproblem& problem);
 
     std::vector<Index> active_;
-    std::vector<const double*> columns_;
-    Values row_weights_, scratch_;
-    Buffer<double> gram_, factor_;
+    ColumnList columns_;
+    std::vector<Index> entered_, left_;
+    Values row_weights_, expanded_;
+    Buffer<double> gram_, factor_, scratch_;
     Index stride_ = 0, factored_ = 0, inliers_ = 0;
     Index updates_ = 0;  ///< rows changed since the Gram matrix was last summed afresh
 };

@@ -1,206 +1,273 @@
 #include "solvers/interior_point.hpp"
 
 #include <cmath>
-#include <limits>
 #include <optional>
 
 #include "runtime/parallel.hpp"
+#include "solvers/tolerances.hpp"
 
 namespace fractile::detail {
 namespace {
 
+// A step goes this share of the way to the boundary, so that s and q stay positive.
 constexpr double kToBoundary = 0.995;
-// Refinement goes on until a direction's error is this small beside its right side.
-constexpr double kRefined = 1e-9;
+// Directions get iterative refinement from this KKT error on, when Ω grows ill conditioned.
+constexpr double kRefineBelow = 1e-3;
 constexpr int kMostRefinements = 4;
-// Iterations without a better iterate before the method gives up.
-constexpr int kPatience = 12;
-// A ray proves its case when it gains this many times more than it violates.
-constexpr double kRayRatio = 1e8;
-
-struct Residuals {
-    Vector x, u, s;
-    IterationRecord record;
-};
-
-Residuals residuals(const PlqSystem& f, const Iterate& at) {
-    const Vector px = f.times_p(at.x), btu = f.times_b_transposed(at.u), bx = f.times_b(at.x);
-    const Vector mu = f.times_m(at.u), ctq = f.times_c_transposed(at.q), cu = f.times_c(at.u);
-    Residuals r{px + btu, f.b + bx - mu - ctq, f.c - cu - at.s, {}};
-    r.record.objective = (at.x.dot(px) + at.u.dot(mu)) / 2 + f.c.dot(at.q);
-    r.record.gap = at.q.dot(at.s) + std::abs(at.x.dot(r.x)) + std::abs(at.u.dot(r.u)) +
-                   std::abs(at.q.dot(r.s));
-    r.record.primal_residual = largest(r.u) / (1 + std::max(largest(f.b), largest(bx)));
-    r.record.dual_residual = std::max(largest(r.x) / (1 + std::max(largest(px), at.u.norm())),
-                                      largest(r.s) / (1 + largest(f.c)));
-    return r;
-}
-
-double distance(const IterationRecord& record, double scale) {
-    const double gap = record.gap / std::max(std::abs(record.objective), scale);
-    const double worst = std::max({gap, record.primal_residual, record.dual_residual});
-    return std::isfinite(gap + record.primal_residual + record.dual_residual)
-               ? worst
-               : std::numeric_limits<double>::infinity();
-}
-
-/// Refines (dx, du) against the equations without their regularisation.
-void refine(const PlqSystem& f, const Vector& d, const Vector& rx, const Vector& ru,
-            Iterate& step) {
-    const double target = kRefined * std::max(largest(rx), largest(ru));
-    double last = std::numeric_limits<double>::infinity();
-    Vector cx, cu;
-    for (int round = 0;; ++round) {
-        Vector ex = rx - f.times_p(step.x) - f.times_b_transposed(step.u);
-        Vector eu = ru + f.times_b(step.x) - f.times_m(step.u) -
-                    f.times_c_transposed(d.cwiseProduct(f.times_c(step.u)));
-        const double error = std::max(largest(ex), largest(eu));
-        if (round > 0 && !(error < last)) {
-            step.x -= cx;
-            step.u -= cu;
-        }
-        if (error <= target || !(2 * error < last) || round == kMostRefinements) return;
-        last = error;
-        f.solve(ex, eu);
-        cx = std::move(ex);
-        cu = std::move(eu);
-        step.x += cx;
-        step.u += cu;
-    }
-}
-
-/// The Newton direction that changes q∘s by `change`:
-///   T·du − B·dx = rᵤ − Cᵀ((change − q∘rₛ)/s),   ds = rₛ − C·du,   dq = (change − q∘ds)/s
-Iterate direction(const PlqSystem& f, const Iterate& at, const Vector& d, const Residuals& r,
-                  const Vector& change, bool refined) {
-    const Vector scaled = change.cwiseQuotient(at.s);
-    const Vector rx = -r.x, ru = r.u - f.times_c_transposed(scaled - d.cwiseProduct(r.s));
-    Iterate step{rx, ru, {}, {}};
-    f.solve(step.x, step.u);
-    if (refined) refine(f, d, rx, ru, step);
-    step.s = r.s - f.times_c(step.u);
-    step.q = scaled - d.cwiseProduct(step.s);
-    return step;
-}
+// An iteration is idle unless it cuts the best KKT error to this share. The method gives up after
+// a run of those: a short one at the limit of the arithmetic, a long one while far from optimal.
+constexpr double kProgress = 0.98, kFarFromOptimal = 1e-2;
+constexpr int kPatienceAtLimit = 3, kPatience = 12, kPatienceIfFar = 48;
+// μ falls by at most the cube of this in one iteration.
+constexpr double kFastestFall = 1e-3;
+// After a step shorter than this, Mehrotra's second-order term misleads more than it helps.
+constexpr double kShortStep = 0.1;
 
 struct Lengths {
     double u, x;  ///< for (u, s), and for (x, q)
 };
 
-Lengths step_lengths(const PlqSystem& f, const Iterate& at, const Iterate& step, double share) {
-    const auto reach = [share](const Vector& value, const Vector& change) {
-        const double steepest = value.size() > 0 ? -change.cwiseQuotient(value).minCoeff() : 0.0;
-        return steepest > share ? share / steepest : 1.0;
-    };
-    const double u = reach(at.s, step.s), x = reach(at.q, step.q);
-    return f.linear ? Lengths{u, x} : Lengths{std::min(u, x), std::min(u, x)};
-}
-
-/// Mehrotra's rule: aim the lower, the further the predictor gets.
-double centring_target(const PlqSystem& f, const Iterate& at, const Iterate& predictor) {
-    if (at.s.size() == 0) return 0;
-    const Lengths t = step_lengths(f, at, predictor, 1.0);
-    const double now = at.s.dot(at.q),
-                 then = (at.s + t.u * predictor.s).dot(at.q + t.x * predictor.q);
-    return std::pow(std::clamp(then / now, 1e-3, 1.0), 3) * now / static_cast<double>(at.s.size());
-}
-
-/// Gondzio's correctors: aim at a longer step, and pull in the products q∘s that would stray there.
-void lengthen(const PlqSystem& f, const Iterate& at, const Vector& d, const Residuals& r,
-              double target, bool refined, Vector change, Iterate& step) {
-    constexpr double kStretch = 0.3, kBand = 5, kWorthKeeping = 0.01;
-    for (int round = 0; round < f.correctors; ++round) {
-        const Lengths t = step_lengths(f, at, step, 1.0);
-        if (std::min(t.u, t.x) > 0.95) return;
-        const Vector product = (at.s + std::min(1.0, t.u + kStretch) * step.s)
-                                   .cwiseProduct(at.q + std::min(1.0, t.x + kStretch) * step.q);
-        change += (product.cwiseMax(target / kBand).cwiseMin(target * kBand) - product)
-                      .cwiseMax(-target * kBand);
-        Iterate trial = direction(f, at, d, r, change, refined);
-        const Lengths reached = step_lengths(f, at, trial, 1.0);
-        if (!(reached.u + reached.x > t.u + t.x + kWorthKeeping)) return;
-        step = std::move(trial);
+class InteriorPoint {
+public:
+    InteriorPoint(PlqSystem& system, Iterate start, const InteriorPointOptions& options)
+        : f_(system), options_(options), at_(std::move(start)), step_(at_), trial_(at_) {
+        result_.log.reserve(std::min<Index>(options.most_iterations, 200) + 1);
+        correction_ = at_;
     }
-}
 
-/// Looks for a ray that proves there is no solution:
-///   unbounded below:  Bx = Cᵀq + Mu, q ≥ 0, Px = 0, Mu = 0 and cᵀq < 0
-///   +∞ everywhere:    Bᵀu = 0, Mu = 0, Cu ≤ 0 and bᵀu > 0
-std::optional<Ending> ray(const PlqSystem& f, const Iterate& along) {
-    if (const double gain = f.b.dot(along.u); gain > 1e-9 * largest(f.b) * largest(along.u)) {
+    SolveStatus run(Budget& budget) {
+        for (Index iteration = 0;; ++iteration) {
+            checkpoint();
+            const double error = measure_kkt_error();
+            if (error <= options_.tol) return SolveStatus::solved;
+            if (std::isinf(error) || has_stalled()) return SolveStatus::stalled;
+            if (iteration == options_.most_iterations) return SolveStatus::out_of_iterations;
+            if (!budget.spend(&Work::interior_iterations, options_.iteration_cost)) {
+                return budget.refusal();
+            }
+            factor();
+            predict();
+            const double mu = barrier_target();
+            const bool refined = error < kRefineBelow || idle_ > 0;
+            mehrotra_correct(mu, iteration == 0 || last_length_ >= kShortStep, refined);
+            gondzio_correct(mu, refined);
+            if (const auto proof = idle_ > 0 ? find_ray() : std::nullopt) return *proof;
+            take_step();
+        }
+    }
+
+    InteriorPointResult& result() { return result_; }
+
+private:
+    /// Sets the residuals r_, logs them, and keeps the iterate if it is the best so far.
+    double measure_kkt_error() {
+        f_.times_p(at_.x, x_work_);
+        f_.times_b_transposed(at_.u, r_.x);
+        r_.x += x_work_ + f_.linear_term;
+        f_.times_b(at_.x, r_.u);
+        const double primal_size = 1 + std::max(largest(f_.b), largest(r_.u));
+        f_.times_m(at_.u, u_work_);
+        const double quadratic = (at_.x.dot(x_work_) + at_.u.dot(u_work_)) / 2;
+        r_.u += f_.b - u_work_;
+        f_.times_c_transposed(at_.q, u_work_);
+        r_.u -= u_work_;
+        f_.times_c(at_.u, r_.s);
+        r_.s = f_.c - r_.s - at_.s;
+
+        const IterationRecord now{
+            quadratic + f_.linear_term.dot(at_.x) + f_.c.dot(at_.q),
+            at_.q.dot(at_.s) + std::abs(at_.x.dot(r_.x)) + std::abs(at_.u.dot(r_.u)) +
+                std::abs(at_.q.dot(r_.s)),
+            largest(r_.u) / primal_size,
+            std::max(largest(r_.x) / (1 + std::max(largest(x_work_), at_.u.norm())),
+                     largest(r_.s) / (1 + largest(f_.c))),
+            last_length_};
+        result_.log.push_back(now);
+        const double gap = now.gap / objective_size();
+        const double error = std::isfinite(gap + now.primal_residual + now.dual_residual)
+                                 ? std::max({gap, now.primal_residual, now.dual_residual})
+                                 : std::numeric_limits<double>::infinity();
+        idle_ = error < kProgress * result_.kkt_error ? 0 : idle_ + 1;
+        if (error < result_.kkt_error || result_.log.size() == 1) {
+            result_.best = at_;
+            result_.quality = now;
+            result_.kkt_error = error;
+        }
+        return error;
+    }
+
+    [[nodiscard]] double objective_size() const {
+        return std::max(std::abs(result_.log.back().objective), options_.scale);
+    }
+
+    [[nodiscard]] bool has_stalled() const {
+        if (result_.kkt_error < tolerance::kNearPrecision) return idle_ >= kPatienceAtLimit;
+        return idle_ >= (result_.kkt_error < kFarFromOptimal ? kPatience : kPatienceIfFar);
+    }
+
+    void factor() {
+        inverse_s_ = at_.s.cwiseInverse();
+        d_ = at_.q.cwiseProduct(inverse_s_);
+        f_.factor(d_);
+    }
+
+    /// The Newton direction that changes q∘s by `change_`:
+    ///   T·du − B·dx = rᵤ − Cᵀ((change − q∘rₛ)/s),   ds = rₛ − C·du,   dq = (change − q∘ds)/s
+    void direction(bool refined, Iterate& step) {
+        s_work_ = change_.cwiseProduct(inverse_s_) - d_.cwiseProduct(r_.s);
+        f_.times_c_transposed(s_work_, right_u_);
+        right_u_ = r_.u - right_u_;
+        step.x = -r_.x;
+        step.u = right_u_;
+        f_.solve(step.x, step.u);
+        if (refined) refine(step);
+        f_.times_c(step.u, step.s);
+        step.s = r_.s - step.s;
+        step.q = change_.cwiseProduct(inverse_s_) - d_.cwiseProduct(step.s);
+    }
+
+    /// Iterative refinement of (dx, du), against the equations without their regularisation.
+    void refine(Iterate& step) {
+        const double target = tolerance::kRefined * std::max(largest(r_.x), largest(right_u_));
+        double last = std::numeric_limits<double>::infinity();
+        for (int round = 0;; ++round) {
+            const double error = newton_error(step);
+            if (round > 0 && !(error < last)) {
+                step.x -= correction_.x;
+                step.u -= correction_.u;
+            }
+            if (error <= target || !(2 * error < last) || round == kMostRefinements) return;
+            last = error;
+            correction_.x = error_x_;
+            correction_.u = error_u_;
+            f_.solve(correction_.x, correction_.u);
+            step.x += correction_.x;
+            step.u += correction_.u;
+        }
+    }
+
+    double newton_error(const Iterate& step) {
+        f_.times_p(step.x, x_work_);
+        f_.times_b_transposed(step.u, error_x_);
+        error_x_ = -r_.x - x_work_ - error_x_;
+        f_.times_b(step.x, error_u_);
+        f_.times_m(step.u, u_work_);
+        error_u_ += right_u_ - u_work_;
+        f_.times_c(step.u, s_work_);
+        s_work_.array() *= d_.array();
+        f_.times_c_transposed(s_work_, u_work_);
+        error_u_ -= u_work_;
+        return std::max(largest(error_x_), largest(error_u_));
+    }
+
+    /// How far a direction can go, up to `share` of the way to the boundary.
+    [[nodiscard]] Lengths lengths(const Iterate& step, double share) const {
+        if (at_.s.size() == 0) return {1, 1};
+        const auto reach = [share](double steepest) { return share / std::max(share, steepest); };
+        const double u = reach(-step.s.cwiseProduct(inverse_s_).minCoeff());
+        const double x = reach(-step.q.cwiseQuotient(at_.q).minCoeff());
+        return f_.linear ? Lengths{u, x} : Lengths{std::min(u, x), std::min(u, x)};
+    }
+
+    /// The affine-scaling direction, which aims at μ = 0.
+    void predict() {
+        change_ = -at_.q.cwiseProduct(at_.s);
+        direction(false, step_);
+    }
+
+    /// Mehrotra's rule: aim the lower, the further the predictor gets.
+    [[nodiscard]] double barrier_target() const {
+        const auto count = static_cast<double>(std::max<Eigen::Index>(at_.s.size(), 1));
+        const Lengths t = lengths(step_, 1.0);
+        const double now = at_.s.dot(at_.q);
+        const double then = (at_.s + t.u * step_.s).dot(at_.q + t.x * step_.q);
+        const double fall = now > 0 ? std::clamp(then / now, kFastestFall, 1.0) : 0.0;
+        // A μ smaller than the tolerance needs would only spoil the next system.
+        return std::max(fall * fall * fall * now, options_.tol * objective_size() / 5) / count;
+    }
+
+    void mehrotra_correct(double mu, bool second_order, bool refined) {
+        change_.array() += mu;
+        if (second_order) change_ -= step_.q.cwiseProduct(step_.s);
+        direction(refined, step_);
+    }
+
+    /// Aims at a step kStretch longer, and pulls the products q∘s there to within kBand of μ.
+    void gondzio_correct(double mu, bool refined) {
+        constexpr double kStretch = 0.3, kBand = 5, kLongEnough = 0.95, kWorthKeeping = 0.01;
+        for (int round = 0; round < f_.correctors; ++round) {
+            const Lengths t = lengths(step_, 1.0);
+            if (std::min(t.u, t.x) > kLongEnough) return;
+            s_work_ = (at_.s + std::min(1.0, t.u + kStretch) * step_.s)
+                          .cwiseProduct(at_.q + std::min(1.0, t.x + kStretch) * step_.q);
+            change_ +=
+                (s_work_.cwiseMax(mu / kBand).cwiseMin(mu * kBand) - s_work_).cwiseMax(-mu * kBand);
+            direction(refined, trial_);
+            const Lengths reached = lengths(trial_, 1.0);
+            if (!(reached.u + reached.x > t.u + t.x + kWorthKeeping)) return;
+            std::swap(step_, trial_);
+        }
+    }
+
+    void take_step() {
+        const Lengths t = lengths(step_, kToBoundary);
+        at_.u += t.u * step_.u;
+        at_.s += t.u * step_.s;
+        at_.x += t.x * step_.x;
+        at_.q += t.x * step_.q;
+        last_length_ = std::min(t.u, t.x);
+    }
+
+    /// A Farkas certificate that there is no solution, along the step or the diverging iterate.
+    std::optional<SolveStatus> find_ray() {
+        for (const Iterate* along : {&step_, &at_}) {
+            if (proves_infeasible(along->u)) return SolveStatus::infeasible;
+            if (proves_unbounded(*along)) return SolveStatus::unbounded;
+        }
+        return std::nullopt;
+    }
+
+    /// Bᵀu = 0,  Mu = 0,  Cu ≤ 0  and  bᵀu > 0
+    bool proves_infeasible(const Vector& u) {
+        const double gain = f_.b.dot(u);
+        if (!(gain > tolerance::kRayGain * largest(f_.b) * largest(u))) return false;
+        f_.times_b_transposed(u, x_work_);
+        f_.times_m(u, u_work_);
+        f_.times_c(u, s_work_);
         const double violation =
-            std::max({largest(f.times_b_transposed(along.u)), largest(f.times_m(along.u)),
-                      largest(f.times_c(along.u).cwiseMax(0.0))});
-        if (gain > kRayRatio * violation * (1 + largest(f.b))) return Ending::infeasible;
+            std::max({largest(x_work_), largest(u_work_), largest(s_work_.cwiseMax(0.0))});
+        return gain > tolerance::kRayRatio * violation * (1 + largest(f_.b));
     }
-    const Vector q = along.q.cwiseMax(0.0);
-    if (const double gain = -f.c.dot(q); gain > 1e-9 * largest(f.c) * largest(q)) {
-        const double violation = std::max(largest(f.times_b(along.x) - f.times_c_transposed(q)),
-                                          largest(f.times_p(along.x)));
-        if (gain > kRayRatio * violation * (1 + largest(f.c))) return Ending::unbounded;
+
+    /// Bx = Cᵀq,  q ≥ 0,  Px = 0  and  cᵀq + ℓᵀx < 0
+    bool proves_unbounded(const Iterate& along) {
+        s_work_ = along.q.cwiseMax(0.0);
+        const double gain = -f_.c.dot(s_work_) - f_.linear_term.dot(along.x);
+        if (!(gain > tolerance::kRayGain * largest(f_.c) * largest(s_work_))) return false;
+        f_.times_b(along.x, error_u_);
+        f_.times_c_transposed(s_work_, u_work_);
+        f_.times_p(along.x, x_work_);
+        const double violation = std::max(largest(error_u_ - u_work_), largest(x_work_));
+        return gain > tolerance::kRayRatio * violation * (1 + largest(f_.c));
     }
-    return std::nullopt;
-}
+
+    PlqSystem& f_;
+    const InteriorPointOptions& options_;
+    InteriorPointResult result_;
+    Iterate at_, step_, trial_, correction_;
+    Iterate r_;  ///< the residuals of the first three KKT conditions, in x, u and s
+    Vector inverse_s_, d_, change_, right_u_, error_x_, error_u_, x_work_, u_work_, s_work_;
+    double last_length_ = 0;
+    int idle_ = 0;
+};
 
 }  // namespace
 
-InteriorPointResult interior_point(PlqSystem& system, Iterate at,
+InteriorPointResult interior_point(PlqSystem& system, Iterate start,
                                    const InteriorPointOptions& options, Budget& budget) {
-    InteriorPointResult result;
-    double best = std::numeric_limits<double>::infinity(), last_step = 0;
-    int idle = 0;
-    for (Index iteration = 0;; ++iteration) {
-        checkpoint();
-        Residuals r = residuals(system, at);
-        r.record.step = last_step;
-        result.log.push_back(r.record);
-        const double now = distance(r.record, options.scale);
-        idle = now < 0.98 * best ? 0 : idle + 1;
-        if (now < best || iteration == 0) {
-            best = now;
-            result.best = at;
-            result.quality = r.record;
-            result.distance = now;
-        }
-        if (now <= options.tol) result.ending = Ending::optimal;
-        // Near the limit of the arithmetic, a step that does not help is the last worth taking.
-        const int patience = best < 1e-7 ? 3 : (best < 1e-2 ? kPatience : 4 * kPatience);
-        if (now <= options.tol || std::isinf(now) || idle >= patience) return result;
-        if (iteration >= options.most_iterations || !budget.spend()) {
-            result.ending = Ending::out_of_iterations;
-            return result;
-        }
-
-        const Vector d = at.q.cwiseQuotient(at.s), product = at.q.cwiseProduct(at.s);
-        system.factor(d);
-        const Iterate predictor = direction(system, at, d, r, -product, false);
-        // Products q∘s smaller than the tolerance needs would only spoil the next system.
-        const double enough = options.tol * std::max(std::abs(r.record.objective), options.scale) /
-                              (5.0 * static_cast<double>(at.s.size() + 1));
-        const double target = std::max(centring_target(system, at, predictor), enough);
-        // After a very short step, the second-order term misleads more than it helps.
-        const double trust = iteration > 0 && last_step < 0.1 ? 0.0 : 1.0;
-        const Vector change =
-            (target - product.array() - trust * predictor.q.array() * predictor.s.array()).matrix();
-        const bool refined = now < 1e-3 || idle > 0;
-        Iterate step = direction(system, at, d, r, change, refined);
-        lengthen(system, at, d, r, target, refined, change, step);
-        if (idle > 0) {
-            std::optional<Ending> proof = ray(system, step);
-            if (!proof) proof = ray(system, at);
-            if (proof) {
-                result.ending = *proof;
-                return result;
-            }
-        }
-
-        const Lengths t = step_lengths(system, at, step, kToBoundary);
-        at.u += t.u * step.u;
-        at.s += t.u * step.s;
-        at.x += t.x * step.x;
-        at.q += t.x * step.q;
-        last_step = std::min(t.u, t.x);
-    }
+    InteriorPoint method(system, std::move(start), options);
+    method.result().status = method.run(budget);
+    return std::move(method.result());
 }
 
 }  // namespace fractile::detail

@@ -1,19 +1,19 @@
-// The interior-point method for piecewise linear-quadratic functions:
+// The primal-dual interior-point (barrier) method for piecewise linear-quadratic functions:
 //
-//   min over x of  xᵀPx/2 + sup { ⟨u, Bx + b⟩ − uᵀMu/2 : Cu ≤ c }
+//   min over x of  xᵀPx/2 + ℓᵀx + sup { ⟨u, Bx + b⟩ − uᵀMu/2 : Cu ≤ c }
 //
-// Mehrotra's predictor and corrector, from an infeasible start, on
+// Mehrotra's predictor and corrector, from an infeasible start, on the KKT conditions
 //
-//   Px + Bᵀu = 0,   b + Bx − Mu − Cᵀq = 0,   Cu + s = c,   q∘s = μ.
+//   Px + ℓ + Bᵀu = 0,   b + Bx − Mu − Cᵀq = 0,   Cu + s = c,   q∘s = μ
 //
-// The estimators and the general solver differ only in their `PlqSystem`.
+// with slacks s, multipliers q and the barrier parameter μ → 0. The estimators and the general
+// solver differ only in their `PlqSystem`.
 #pragma once
 
-#include <cstdint>
 #include <vector>
 
-#include "solvers/eigen.hpp"
-#include "solvers/subproblem.hpp"
+#include "algebra/eigen.hpp"
+#include "solvers/budget.hpp"
 
 namespace fractile::detail {
 
@@ -21,6 +21,7 @@ struct Iterate {
     Vector x, u, s, q;
 };
 
+/// Each product overwrites `out`, so that an iteration need not allocate.
 class PlqSystem {
 public:
     PlqSystem() = default;
@@ -28,40 +29,39 @@ public:
     PlqSystem& operator=(const PlqSystem&) = delete;
     virtual ~PlqSystem() = default;
 
-    [[nodiscard]] virtual Vector times_b(const Vector& x) const = 0;
-    [[nodiscard]] virtual Vector times_b_transposed(const Vector& u) const = 0;
-    [[nodiscard]] virtual Vector times_c(const Vector& u) const = 0;
-    [[nodiscard]] virtual Vector times_c_transposed(const Vector& q) const = 0;
-    [[nodiscard]] virtual Vector times_m(const Vector& u) const = 0;
-    [[nodiscard]] virtual Vector times_p(const Vector& x) const = 0;
+    virtual void times_b(const Vector& x, Vector& out) = 0;
+    virtual void times_b_transposed(const Vector& u, Vector& out) = 0;
+    virtual void times_c(const Vector& u, Vector& out) = 0;
+    virtual void times_c_transposed(const Vector& q, Vector& out) = 0;
+    virtual void times_m(const Vector& u, Vector& out) = 0;
+    virtual void times_p(const Vector& x, Vector& out) = 0;
 
     /// Prepares `solve` for T = M + Cᵀ·diag(d)·C, slightly regularised.
     virtual void factor(const Vector& d) = 0;
     /// Overwrites the right sides with the solution of  P·dx + Bᵀdu = x,  T·du − B·dx = u.
-    virtual void solve(Vector& x, Vector& u) const = 0;
+    virtual void solve(Vector& x, Vector& u) = 0;
 
-    Vector b, c;
-    int correctors = 0;   ///< further solves worth making to get more from each factorisation
+    Vector b, c, linear_term;
+    int correctors = 0;   ///< Gondzio correctors worth making, to get more from a factorisation
     bool linear = false;  ///< M = 0 and P = 0, so that x and u may take steps of their own
 };
-
-enum class Ending : std::uint8_t { optimal, stalled, out_of_iterations, unbounded, infeasible };
 
 struct IterationRecord {
     double objective, gap, primal_residual, dual_residual, step;
 };
 
 struct InteriorPointOptions {
-    double tol;
+    double tol;    ///< on the KKT error: the largest of the relative gap and residuals
     double scale;  ///< the gap is measured against the objective, or this if that is smaller
     Index most_iterations = 200;
+    double iteration_cost = 0;
 };
 
 struct InteriorPointResult {
     Iterate best;
-    double distance = 0;  ///< of `best` from optimal, as `tol` measures it
+    double kkt_error = std::numeric_limits<double>::infinity();
     IterationRecord quality{};
-    Ending ending = Ending::stalled;
+    SolveStatus status = SolveStatus::stalled;
     std::vector<IterationRecord> log;
 };
 

@@ -4,12 +4,12 @@
 #include <limits>
 
 #include "kernels/dispatch.hpp"
+#include "solvers/tolerances.hpp"
 
 namespace fractile::detail {
 namespace {
 
-// The next Newton step mends what is left, so the slope need only shrink by this much.
-constexpr double kFlatEnough = 1e-3;
+// Enough to bisect the whole range of doubles.
 constexpr int kMostTrials = 200;
 
 Derivatives derivatives(const Line& line, double step, double rise) {
@@ -27,9 +27,9 @@ double smooth_minimum(const Line& line, double low, double high, double rise) {
     double step = line.guess > low && line.guess < high ? line.guess : between();
     for (int trial = 0; trial < kMostTrials && step < 1e100; ++trial) {
         const Derivatives at = derivatives(line, step, rise);
-        if (std::abs(at.slope) <= -kFlatEnough * line.slope) return step;
+        if (std::abs(at.slope) <= -tolerance::kFlatEnough * line.slope) return step;
         (at.slope < 0 ? low : high) = step;
-        if (high - low <= 1e-15 * low) return step;
+        if (high - low <= tolerance::kBracket * low) return step;
         const double newton = step - at.slope / at.curvature;
         step = newton > low && newton < high ? newton : between();
     }
@@ -45,7 +45,7 @@ double line_search(Line& line) {
     for (const Kink& kink : line.kinks) {
         if (low < line.guess && line.guess < kink.step) {
             const double slope = derivatives(line, line.guess, rise).slope;
-            if (std::abs(slope) <= -kFlatEnough * line.slope) return line.guess;
+            if (std::abs(slope) <= -tolerance::kFlatEnough * line.slope) return line.guess;
         }
         const double slope = derivatives(line, kink.step, rise).slope;
         if (slope > 0) return smooth_minimum(line, low, kink.step, rise);

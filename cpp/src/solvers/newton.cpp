@@ -4,70 +4,75 @@
 
 #include "kernels/dispatch.hpp"
 #include "runtime/parallel.hpp"
+#include "solvers/costs.hpp"
 #include "solvers/line_search.hpp"
 #include "solvers/tolerances.hpp"
 
 namespace fractile::detail {
 namespace {
 
-// Between full pricings, only columns whose |z| has passed this share of their penalty are priced.
-constexpr double kWatched = 0.9;
-// The error of a residual, times 1 + ‖β‖₁. Divided by κ it is the error of u.
-constexpr double kResidualNoise = 4e-16;
+// A solve has stalled after this many steps, plus this many for each column that may be active,
+// or after this many steps in a row that go nowhere.
+constexpr Index kLeastSteps = 200, kStepsPerColumn = 20, kMostFailures = 3;
+// A step admits this many columns, and this share of the active ones.
+constexpr double kLeastEntering = 4, kEnteringShare = 0.25;
+// A column must be this much worse off than the worst active one, which keeps out its twin.
+constexpr double kEnteringMargin = 1.001;
+// A direction this many times longer than β comes from a singular Hessian.
+constexpr double kSingularLength = 1e4;
 
 }  // namespace
 
 /// One call of `solve`.
 class Newton::Run {
 public:
-    Run(const Subproblem& problem, Solution& solution, Hessian& hessian, const Values& tilt)
-        : problem_(problem),
-          solution_(solution),
-          hessian_(hessian),
-          tilt_(tilt),
-          g_(problem.rows()),
-          rate_(problem.rows()) {}
+    Run(const Subproblem& problem, Solution& solution, Hessian& hessian)
+        : problem_(problem), solution_(solution), hessian_(hessian), g_(problem.rows()), rate_(g_) {
+        for (auto* list : {&watched_, &priced_, &violators_}) list->reserve(problem.cols());
+        for (auto* values : {&scores_, &direction_}) values->reserve(problem.cols());
+        columns_.reserve(problem.cols());
+        line_.kinks.reserve(problem.cols());
+    }
 
-    Outcome solve(Budget& budget) {
+    SolveStatus solve(Budget& budget) {
         hessian_.forget_factor();
         watch_near_columns();
-        Index patience = 200 + 20 * std::min(problem_.rows(), problem_.cols());
-        int failures = 0;
-        while (patience-- > 0 && failures < 3) {
+        Index patience = kLeastSteps + kStepsPerColumn * std::min(problem_.rows(), problem_.cols());
+        for (Index failures = 0; patience-- > 0 && failures < kMostFailures;) {
             checkpoint();
             read_dual();
             const double error = price();
             const bool stationary = error <= price_tolerance();
             if (!admit_violators(error, stationary) && stationary) {
-                if (finish()) return Outcome::solved;
+                if (finish()) return SolveStatus::solved;
                 continue;
             }
-            if (!budget.spend()) return give_up(Outcome::out_of_iterations);
+            const double step_cost = cost::newton_step(problem_.rows(), hessian_.size());
+            if (!budget.spend(&Work::newton_steps, step_cost)) return give_up(budget.refusal());
             failures = step(direction()) ? 0 : failures + 1;
         }
-        return give_up(Outcome::stalled);
+        return give_up(SolveStatus::stalled);
     }
 
 private:
-    [[nodiscard]] double pull(Index j) const {
-        return solution_.z[j] + (tilt_.empty() ? 0.0 : tilt_[j]);
-    }
-    [[nodiscard]] double violation(Index j) const { return std::abs(pull(j)) - problem_.l1[j]; }
+    [[nodiscard]] const Penalty& penalty(Index j) const { return problem_.penalties[j]; }
+    [[nodiscard]] double violation(Index j) const { return penalty(j).violation(solution_.z[j]); }
     /// The side that a column is on, or is about to move to.
     [[nodiscard]] double side(Index j) const {
-        return std::copysign(1.0, solution_.beta[j] != 0 ? solution_.beta[j] : pull(j));
+        const double beta = solution_.beta[j];
+        return beta != 0 ? std::copysign(1.0, beta) : penalty(j).entering_side(solution_.z[j]);
     }
-    /// Minus the derivative of the objective.
-    [[nodiscard]] double force(Index j) const {
-        return pull(j) - problem_.l1[j] * side(j) - problem_.l2[j] * solution_.beta[j];
+    [[nodiscard]] double negative_gradient(Index j) const {
+        return solution_.z[j] - penalty(j).slope(side(j)) - penalty(j).ridge * solution_.beta[j];
     }
 
     [[nodiscard]] double exact_tolerance() const {
-        return tolerance::kPrice * static_cast<double>(problem_.rows()) * problem_.loss.dual_unit();
+        return tolerance::kPrice * problem_.total_weight() * problem_.loss.dual_scale();
     }
     [[nodiscard]] double price_tolerance() const {
         if (residual_fixed_) return exact_tolerance();
-        const double noise = kResidualNoise * solution_.magnitude() / problem_.loss.kappa;
+        const double noise =
+            tolerance::kResidualNoise * solution_.rounding_scale() / problem_.loss.kappa;
         return exact_tolerance() + noise * static_cast<double>(hessian_.inliers());
     }
 
@@ -81,35 +86,32 @@ private:
         hessian_.set_rows(problem_, solution_.u);
     }
 
-    [[nodiscard]] std::vector<bool> active_flags() const {
-        std::vector<bool> flags(problem_.cols());
-        for (const Index j : hessian_.active()) flags[j] = true;
-        return flags;
-    }
-
+    /// Between full pricings, only the columns near a violation are priced.
     void watch_near_columns() {
-        const std::vector<bool> is_active = active_flags();
+        is_active_.assign(problem_.cols(), false);
+        for (const Index j : hessian_.active()) is_active_[j] = true;
         watched_.clear();
         for (Index j = 0; j < problem_.cols(); ++j) {
-            if (!is_active[j] && std::abs(pull(j)) >= kWatched * problem_.l1[j])
+            if (!is_active_[j] && penalty(j).is_near_violation(solution_.z[j]))
                 watched_.push_back(j);
         }
     }
 
     [[nodiscard]] double active_error() const {
         double error = 0;
-        for (const Index j : hessian_.active()) error = std::max(error, std::abs(force(j)));
+        for (const Index j : hessian_.active())
+            error = std::max(error, std::abs(negative_gradient(j)));
         return error;
     }
 
-    /// Updates z for the active and the watched columns; returns the largest active force.
+    /// Updates z for the active and the watched columns; returns the largest active gradient.
     double price() {
         priced_ = hessian_.active();
         priced_.insert(priced_.end(), watched_.begin(), watched_.end());
         columns_.clear();
         for (const Index j : priced_) columns_.push_back(problem_.columns[j]);
         scores_.resize(priced_.size());
-        correlate_columns(columns_, g_, 0, scores_.data());
+        correlate_columns(columns_, g_.data(), scores_.data());
         for (Index k = 0; k < length(priced_); ++k) solution_.z[priced_[k]] = scores_[k];
         return active_error();
     }
@@ -117,17 +119,18 @@ private:
     /// Columns join once they are worse off than the active ones. One that depends on those on
     /// the inliers, as a twin does, joins only when nothing else is left to do.
     bool admit_violators(double error, bool stationary) {
-        std::vector<Index> violators;
-        // The margin keeps out the twin of the active column that is worst off.
-        const double least = std::max(price_tolerance(), 1.001 * error);
+        const double least = std::max(price_tolerance(), kEnteringMargin * error);
+        violators_.clear();
         for (const Index j : watched_) {
-            if (violation(j) > least) violators.push_back(j);
+            if (violation(j) > least) violators_.push_back(j);
         }
-        std::stable_sort(violators.begin(), violators.end(),
-                         [&](Index a, Index b) { return violation(a) > violation(b); });
+        std::sort(violators_.begin(), violators_.end(), [&](Index a, Index b) {
+            return violation(a) != violation(b) ? violation(a) > violation(b) : a < b;
+        });
         const Index before = hessian_.size();
-        Index trials = 4 + before / 4;
-        for (const Index j : violators) {
+        auto trials =
+            static_cast<Index>(kLeastEntering + kEnteringShare * static_cast<double>(before));
+        for (const Index j : violators_) {
             if (trials-- == 0) break;
             const bool independent = hessian_.append(problem_, j);
             if (independent || (stationary && hessian_.size() == before + 1)) {
@@ -135,7 +138,7 @@ private:
                 if (!independent) break;
             } else {
                 hessian_.remove(hessian_.size() - 1);
-                if (hessian_.inliers() <= hessian_.size() && problem_.l2[j] == 0) break;
+                if (hessian_.inliers() <= hessian_.size() && penalty(j).ridge == 0) break;
             }
         }
         return hessian_.size() > before;
@@ -146,21 +149,23 @@ private:
         hessian_.remove(position);
     }
 
-    Values newton_direction() {
-        Values d(hessian_.size());
+    const Values& newton_direction() {
+        Values& d = direction_;
+        d.resize(hessian_.size());
         for (Index k = 0; k < length(d); ++k)
-            d[k] = problem_.loss.kappa * force(hessian_.active()[k]);
+            d[k] = problem_.loss.kappa * negative_gradient(hessian_.active()[k]);
         hessian_.solve(problem_, d);
         return d;
     }
 
     /// The Newton direction, without the new columns that it would send the wrong way.
-    Values direction() {
+    const Values& direction() {
         for (;;) {
-            Values d = newton_direction();
+            const Values& d = newton_direction();
             for (Index k = length(d) - 1; k >= 0; --k) {
                 const Index j = hessian_.active()[k];
-                if (solution_.beta[j] == 0 && problem_.l1[j] > 0 && d[k] * side(j) <= 0) retire(k);
+                if (solution_.beta[j] == 0 && penalty(j).has_kink() && d[k] * side(j) <= 0)
+                    retire(k);
             }
             if (length(d) == hessian_.size()) return d;
         }
@@ -168,33 +173,38 @@ private:
 
     void set_rate(const Values& d) {
         std::fill(rate_.begin(), rate_.end(), 0.0);
-        add_combination(hessian_.columns(), d, 1.0, problem_.rows(), rate_.data());
+        add_combination(hessian_.columns(), d.data(), 1.0, problem_.rows(), rate_.data());
     }
 
     bool step(const Values& d) {
         set_rate(d);
         const Loss loss = problem_.loss;
-        Line line{{solution_.residual.data(), rate_.data(), problem_.w.data(), problem_.rows(),
-                   1 / loss.kappa, loss.tau - 1, loss.tau},
-                  {0.0, 0.0},
-                  {},
-                  0.0,
-                  1.0};
+        Line& line = line_;
+        line.rows = {solution_.residual.data(),
+                     rate_.data(),
+                     problem_.w.data(),
+                     problem_.rows(),
+                     1 / loss.kappa,
+                     loss.tau - 1,
+                     loss.tau};
+        line.penalty = {};
+        line.kinks.clear();
+        line.slope = 0;
         double size = 0;
         for (Index k = 0; k < length(d); ++k) {
             const Index j = hessian_.active()[k];
             const double beta = solution_.beta[j];
-            line.slope -= force(j) * d[k];
-            line.penalty.slope += (solution_.z[j] - force(j)) * d[k];
-            line.penalty.curvature += problem_.l2[j] * d[k] * d[k];
+            line.slope -= negative_gradient(j) * d[k];
+            line.penalty.slope += (solution_.z[j] - negative_gradient(j)) * d[k];
+            line.penalty.curvature += penalty(j).ridge * d[k] * d[k];
             size += std::abs(d[k]);
-            if (problem_.l1[j] > 0 && beta * d[k] < 0) {
-                line.kinks.push_back({-beta / d[k], 2 * problem_.l1[j] * std::abs(d[k]), k});
+            if (penalty(j).has_kink() && beta * d[k] < 0) {
+                line.kinks.push_back({-beta / d[k], penalty(j).jump() * std::abs(d[k]), k});
             }
         }
         if (!(line.slope < 0)) return false;
-        // A singular Hessian gives a direction of no meaningful length.
-        if (size > 1e4 * solution_.magnitude()) line.guess = solution_.magnitude() / size;
+        const double scale = solution_.rounding_scale();
+        line.guess = size > kSingularLength * scale ? scale / size : 1.0;
         const double length = line_search(line);
 
         for (Index k = 0; k < detail::length(d); ++k) {
@@ -210,9 +220,9 @@ private:
         return length > 0;
     }
 
-    /// One more Newton step, applied to u itself: r/κ has lost digits that this one keeps.
+    /// Iterative refinement: one more Newton step, applied to u itself, as r/κ has lost digits.
     void refine() {
-        const Values d = newton_direction();
+        const Values& d = newton_direction();
         set_rate(d);
         if (!std::isfinite(dot(rate_.data(), rate_.data(), problem_.rows()))) return;
         const Solution before = solution_;
@@ -224,7 +234,7 @@ private:
         // Along a null direction of the Hessian, d is noise; then β is best left alone.
         double size = 0;
         for (const double value : d) size += std::abs(value);
-        if (size < 1e3 * tolerance::kZero * solution_.magnitude()) {
+        if (size < 1e3 * tolerance::kZero * solution_.rounding_scale()) {
             for (Index k = 0; k < length(d); ++k) solution_.beta[hessian_.active()[k]] += d[k];
             update_residual(problem_, solution_);
         }
@@ -246,7 +256,7 @@ private:
         snapped_ = true;
         if (!residual_fixed_) update_residual(problem_, solution_);
         read_dual();
-        correlate_columns(problem_.columns, g_, 0, solution_.z.data());
+        correlate_columns(problem_.columns, g_.data(), solution_.z.data());
         if (!is_within(2 * price_tolerance())) return false;
         if (residual_fixed_) {
             update_residual(problem_, solution_);
@@ -265,41 +275,33 @@ private:
                std::none_of(watched_.begin(), watched_.end(), violates);
     }
 
-    Outcome give_up(Outcome outcome) {
+    SolveStatus give_up(SolveStatus status) {
         for (Index k = hessian_.size() - 1; k >= 0; --k) {
             if (solution_.beta[hessian_.active()[k]] == 0) retire(k);
         }
         update_residual(problem_, solution_);
         read_dual();
         update_scores(problem_, solution_);
-        return outcome;
+        return status;
     }
 
     const Subproblem& problem_;
     Solution& solution_;
     Hessian& hessian_;
-    const Values& tilt_;
-    Values g_, rate_, scores_;
-    std::vector<Index> watched_, priced_;
-    std::vector<const double*> columns_;
+    Values g_, rate_, scores_, direction_;
+    std::vector<Index> watched_, priced_, violators_;
+    std::vector<bool> is_active_;
+    ColumnList columns_;
+    Line line_{};
     bool snapped_ = false;
-    /// Where the noise of a fresh residual hides violations, the present one is only updated. Its
-    /// error then counts as part of y, and u is exact for that y.
+    /// Where the rounding of a fresh residual hides violations, the present one is only updated.
+    /// Its error is then a backward error: u is exact for a y that differs by as much.
     bool residual_fixed_ = false;
 };
 
-void Newton::start_from(const Subproblem& problem, const Solution& solution) {
-    std::vector<Index> support;
-    for (Index j = 0; j < problem.cols(); ++j) {
-        if (solution.beta[j] != 0) support.push_back(j);
-    }
-    hessian_.reset(problem, std::move(support));
-}
-
-Outcome Newton::solve(const Subproblem& problem, Solution& solution, Budget& budget,
-                      const Values& tilt) {
-    if (hessian_.row_weights().empty()) start_from(problem, solution);
-    return Run(problem, solution, hessian_, tilt).solve(budget);
+SolveStatus Newton::solve(const Subproblem& problem, Solution& solution, Budget& budget) {
+    if (hessian_.row_weights().empty()) hessian_.reset(problem, solution.support());
+    return Run(problem, solution, hessian_).solve(budget);
 }
 
 }  // namespace fractile::detail

@@ -1,5 +1,6 @@
-// The active-set method for κ > 0: Newton steps on the inliers and the active columns, with an
-// exact line search. It ends in finitely many steps, since the objective is piecewise quadratic.
+// The active-set method for κ > 0: semismooth Newton steps on the inliers and the active columns,
+// with a line search over the kinks. The objective is piecewise quadratic, so a step on the right
+// piece is the last. The search is inexact, and a degenerate problem can stall the method.
 #pragma once
 
 #include "solvers/hessian.hpp"
@@ -8,12 +9,9 @@ namespace fractile::detail {
 
 class Newton {
 public:
-    /// Takes the columns with a nonzero β as active.
-    void start_from(const Subproblem& problem, const Solution& solution);
-
-    /// `tilt`, if not empty, adds −⟨tilt, β⟩ to the objective.
-    Outcome solve(const Subproblem& problem, Solution& solution, Budget& budget,
-                  const Values& tilt = {});
+    /// Goes on from the last solve, or else takes the columns with a nonzero β as active. β may
+    /// not be on a forbidden side.
+    SolveStatus solve(const Subproblem& problem, Solution& solution, Budget& budget);
 
 private:
     class Run;

@@ -3,16 +3,15 @@
 #include <cmath>
 
 #include "kernels/dispatch.hpp"
+#include "solvers/tolerances.hpp"
 
 namespace fractile::detail {
 namespace {
 
-// An entry this far below its column's norm is rounding error, and blocks nothing.
-constexpr double kNegligibleRate = 1e-13;
-// A pivot this far below the largest on offer would spoil the tableau; the step stops earlier.
-constexpr double kSmallPivot = 1e-6;
-// The slope counts as level once this little of the descent is left.
-constexpr double kLevel = 1e-11;
+// Few enough breakpoints to sort.
+constexpr Index kFewPoints = 12;
+// How much one edge changes the forecast of the next one's step, and the range of the forecast.
+constexpr double kLearningRate = 0.25, kShortestForecast = 1e-6, kFastestGrowth = 8;
 
 bool earlier(const Breakpoint& a, const Breakpoint& b) {
     return a.step != b.step ? a.step < b.step : a.row < b.row;
@@ -26,8 +25,9 @@ double RatioTest::collect(const Edge& edge, double reach) {
     Index* crossed = rows_.reserve(rows);
     const Index count = kernels().crossings(edge.value.data(), edge.rate, edge.side.data(),
                                             edge.direction * reach, rows, crossed);
-    const double negligible = kNegligibleRate * std::sqrt(edge.norm);
+    const double negligible = tolerance::kNegligibleRate * std::sqrt(edge.squared_norm);
     points_.clear();
+    points_.reserve(rows);
     double total = 0;
     for (Index k = 0; k < count; ++k) {
         const Index i = crossed[k];
@@ -43,7 +43,7 @@ double RatioTest::collect(const Edge& edge, double reach) {
 /// A weighted selection: keeps the earliest points whose rises just make up the descent.
 void RatioTest::keep_until(double descent) {
     auto first = points_.begin(), last = points_.end();
-    while (last - first > 12) {
+    while (last - first > kFewPoints) {
         const auto middle = first + (last - first) / 2;
         std::nth_element(first, middle, last, earlier);
         double rise = 0;
@@ -61,9 +61,9 @@ void RatioTest::keep_until(double descent) {
 }
 
 const std::vector<Breakpoint>& RatioTest::run(const Edge& edge) {
-    const double descent = edge.descent * (1 - kLevel);
-    const double unit = std::max(edge.descent / edge.norm, 1e-14);
-    double reach = 2 * stride_ * unit, growth = 3;
+    const double descent = edge.descent * (1 - tolerance::kLevel);
+    const double unit = std::max(edge.descent / edge.squared_norm, tolerance::kRounding);
+    double reach = 2 * expected_step_ * unit, growth = 3;
     while ((collect(edge, reach) < descent || points_.empty()) && reach <= 1e100) {
         reach *= growth;
         growth *= 2;
@@ -74,11 +74,13 @@ const std::vector<Breakpoint>& RatioTest::run(const Edge& edge) {
     const auto size = [&](const Breakpoint& point) { return std::abs(edge.rate[point.row]); };
     double largest = 0;
     for (const Breakpoint& point : points_) largest = std::max(largest, size(point));
-    if (size(points_.back()) < kSmallPivot * largest) {
+    if (size(points_.back()) < tolerance::kSmallPivot * largest) {
         std::sort(points_.begin(), points_.end(), earlier);
-        while (size(points_.back()) < kSmallPivot * largest) points_.pop_back();
+        while (size(points_.back()) < tolerance::kSmallPivot * largest) points_.pop_back();
     }
-    stride_ += 0.25 * (std::clamp(points_.back().step / unit, 1e-6, 8 * stride_) - stride_);
+    const double taken =
+        std::clamp(points_.back().step / unit, kShortestForecast, kFastestGrowth * expected_step_);
+    expected_step_ += kLearningRate * (taken - expected_step_);
     return points_;
 }
 

@@ -10,9 +10,9 @@ namespace fractile::detail {
 struct Edge {
     const Values &value, &side, &jump;
     const double* rate;
-    double direction;  ///< ±1
-    double descent;    ///< minus the slope at the start
-    double norm;       ///< ⟨rate, rate⟩
+    double direction;     ///< ±1
+    double descent;       ///< minus the slope at the start
+    double squared_norm;  ///< ⟨rate, rate⟩
 };
 
 struct Breakpoint {
@@ -31,8 +31,8 @@ private:
 
     std::vector<Breakpoint> points_;
     Buffer<Index> rows_;
-    /// step·norm/descent of recent edges, which predicts how far the next one goes.
-    double stride_ = 2;
+    /// step·squared_norm/descent of recent edges, which predicts how far the next one goes.
+    double expected_step_ = 2;
 };
 
 }  // namespace fractile::detail

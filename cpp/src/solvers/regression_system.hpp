@@ -9,10 +9,12 @@ class Design;
 
 /// Solves for the rows and loss of `problem`, with the given columns and their penalties.
 /// Sets β, with zeros where the method points to them, and u; not the residual or z.
-Outcome solve_interior(const Subproblem& problem, const Design& design, const Values& l1,
-                       const Values& l2, double tol, Solution& solution, Budget& budget);
+SolveStatus solve_interior(const Subproblem& problem, const Design& design,
+                           const std::vector<Penalty>& penalties, double tol, Solution& solution,
+                           Budget& budget);
 
 /// The same on the problem's own columns. Sets the whole solution.
-Outcome solve_interior(const Subproblem& problem, double tol, Solution& solution, Budget& budget);
+SolveStatus solve_interior(const Subproblem& problem, double tol, Solution& solution,
+                           Budget& budget);
 
 }  // namespace fractile::detail

@@ -24,14 +24,9 @@ Index first_band(const Subproblem& problem, Start start) {
     return start == Start::near ? sample_size(problem) / 2 : sample_size(problem);
 }
 
-Outcome solve_from(const Subproblem& problem, const Values& beta, Solution& solution,
-                   Budget& budget) {
-    solution = {beta, Values(problem.rows()), {}, {}};
-    update_residual(problem, solution);
-    for (Index i = 0; i < problem.rows(); ++i) {
-        solution.u[i] = problem.loss.maximiser(solution.residual[i]);
-    }
-    update_scores(problem, solution);
+SolveStatus solve_from(const Subproblem& problem, const Values& beta, Solution& solution,
+                       Budget& budget) {
+    solution = solution_at(problem, beta);
     return Simplex().solve(problem, solution, budget);
 }
 
@@ -52,7 +47,7 @@ Values fit_subsample(const Subproblem& problem, const Values& beta, Budget& budg
     const Index count = sample_size(problem);
     RowSubset sample(problem, spread_rows(problem.rows(), count));
     const double share = static_cast<double>(count) / static_cast<double>(problem.rows());
-    for (double& l1 : sample.problem.l1) l1 *= share;
+    for (Penalty& penalty : sample.problem.penalties) penalty = penalty.scaled(share);
     Solution fit;
     if (is_tall(sample.problem, Start::none)) {
         fit.beta = beta;
@@ -72,8 +67,9 @@ Values row_norms(const Subproblem& problem) {
     parallel_shares(problem.rows(), kTile, work, [&](Index first, Index last) {
         for (Index top = first; top < last; top += kTile) {
             const Index bottom = std::min(last, top + kTile);
-            for (const double* column : problem.columns) {
-                for (Index i = top; i < bottom; ++i) norms[i] += column[i] * column[i];
+            for (const Column& column : problem.columns) {
+                for (Index i = top; i < bottom; ++i)
+                    norms[i] += column.values[i] * column.values[i];
             }
         }
     });
@@ -114,7 +110,7 @@ void merge_tiles(const Subproblem& problem, const std::vector<std::int8_t>& side
                 total += weights[i];
             }
             for (Index j = 0; j < cols; ++j)
-                out[j] = dot(problem.columns[j] + top, weights.data(), height);
+                out[j] = dot(problem.columns[j].values + top, weights.data(), height);
             out[cols] = dot(problem.y.data() + top, weights.data(), height);
             out[cols + 1] = total;
         }
@@ -153,6 +149,9 @@ RowSubset merge_rows(const Subproblem& problem, const std::vector<std::int8_t>& 
 /// did, for a fraction of the cost of the pivots that they save.
 Values polished(const Subproblem& problem, const Values& beta, Budget& budget) {
     constexpr Index kSteps = 4, kInlierShare = 5;
+    for (Index j = 0; j < problem.cols(); ++j) {
+        if (problem.penalties[j].forbids(beta[j])) return beta;
+    }
     Subproblem smooth = problem;
     Solution fit{beta, Values(problem.rows()), {}, Values(problem.cols())};
     update_residual(problem, fit);
@@ -161,12 +160,12 @@ Values polished(const Subproblem& problem, const Values& beta, Budget& budget) {
         sizes.push_back(std::abs(fit.residual[i]));
     const auto width = sizes.begin() + length(sizes) / kInlierShare;
     std::nth_element(sizes.begin(), width, sizes.end());
-    if (*width < 1e-7) return beta;  // ties, which smoothing does not part
+    if (*width < 1e-7) return beta;  // rows are tied, and smoothing cannot help
     smooth.loss.kappa = 2 * *width;
     // Centres the quadratic zone on zero, so that the smoothing has no bias.
     for (double& y : smooth.y) y += smooth.loss.kappa * (smooth.loss.tau - 0.5);
     update_residual(smooth, fit);
-    Budget few{std::min(kSteps, budget.left)};
+    Budget few(std::min(kSteps, budget.left), budget.journal);
     Newton().solve(smooth, fit, few);
     budget.left -= few.spent;
     budget.spent += few.spent;
@@ -174,8 +173,8 @@ Values polished(const Subproblem& problem, const Values& beta, Budget& budget) {
 }
 
 /// Solves a merged problem, which may be tall in its turn.
-Outcome solve_merged(const Subproblem& problem, const Values& beta, Solution& solution,
-                     Budget& budget) {
+SolveStatus solve_merged(const Subproblem& problem, const Values& beta, Solution& solution,
+                         Budget& budget) {
     const Values start = polished(problem, beta, budget);
     if (!is_tall(problem, Start::near)) return solve_from(problem, start, solution, budget);
     solution = {start, Values(problem.rows()), {}, {}};
@@ -189,7 +188,7 @@ bool is_tall(const Subproblem& problem, Start start) {
     return problem.rows() >= kTallRows && 4 * rows <= problem.rows();
 }
 
-Outcome solve_tall(const Subproblem& problem, Solution& solution, Start start, Budget& budget) {
+SolveStatus solve_tall(const Subproblem& problem, Solution& solution, Start start, Budget& budget) {
     const Index rows = problem.rows();
     if (start == Start::none) solution.beta = fit_subsample(problem, solution.beta, budget);
     update_residual(problem, solution);
@@ -206,12 +205,12 @@ Outcome solve_tall(const Subproblem& problem, Solution& solution, Start start, B
         const RowSubset merged = merge_rows(problem, sides, kept);
         Solution small;
         const auto solve_small = start == Start::optimal ? solve_from : solve_merged;
-        const Outcome outcome = solve_small(merged.problem, solution.beta, small, budget);
-        if (outcome != Outcome::solved) break;
+        const SolveStatus status = solve_small(merged.problem, solution.beta, small, budget);
+        if (status != SolveStatus::solved) break;
         Solution trial{small.beta, {}, {}, {}};
         update_residual(problem, trial);
 
-        const double zero = tolerance::kZero * trial.magnitude();
+        const double zero = tolerance::kZero * trial.rounding_scale();
         const auto is_wrong = [&](Index i) { return sides[i] * trial.residual[i] < -zero; };
         Index wrong = 0;
         for (Index i = 0; i < rows; ++i) wrong += is_wrong(i) ? 1 : 0;
@@ -234,7 +233,7 @@ Outcome solve_tall(const Subproblem& problem, Solution& solution, Start start, B
         for (Index i = 0; i < rows; ++i) solution.u[i] = problem.loss.tau - (sides[i] < 0 ? 1 : 0);
         for (Index k = 0; k < length(kept); ++k) solution.u[kept[k]] = small.u[k];
         update_scores(problem, solution);
-        return Outcome::solved;
+        return SolveStatus::solved;
     }
     return solve_from(problem, Values(solution.beta), solution, budget);
 }

@@ -16,6 +16,6 @@ constexpr Index kTallRows = 4000;
 /// Whether a problem has so many rows for its columns that screening them pays.
 bool is_tall(const Subproblem& problem, Start start);
 
-Outcome solve_tall(const Subproblem& problem, Solution& solution, Start start, Budget& budget);
+SolveStatus solve_tall(const Subproblem& problem, Solution& solution, Start start, Budget& budget);
 
 }  // namespace fractile::detail

@@ -4,45 +4,44 @@
 
 #include "kernels/dispatch.hpp"
 #include "runtime/parallel.hpp"
+#include "solvers/costs.hpp"
 #include "solvers/tolerances.hpp"
 
 namespace fractile::detail {
 namespace {
 
-// A column gets a place in the tableau when |z| passes this share of its penalty.
-constexpr double kNear = 0.9;
-// Ties are broken by moving zeros this far: well clear of rounding, yet seldom past a real value.
-constexpr double kFirstPerturbation = 1e-7;
-constexpr double kOfTypical = 1e-4;  // and no further than this share of the median value
-// The tableau is built anew when refinement leaves an error above this.
-constexpr double kDrift = 1e-12;
+// After this many rebuilds of the tableau, its drift is the problem's own, and the solve stalls.
 constexpr int kMostRebuilds = 3;
+// Columns join a crossover this many at a time.
 constexpr Index kCrossoverPanel = 48;
+// Besides its basis, the tableau has room for this many columns and this share of the basis.
+constexpr double kSpareColumns = 14, kSpareShare = 0.75;
+// A solve that takes more pivots than this, and this for each row and column, is cycling.
+constexpr Index kLeastPatience = 1000, kPatiencePerVariable = 30;
 
 double side_of(double value) { return value < 0 ? -1.0 : 1.0; }
 
 double price_tolerance(const Subproblem& problem) {
-    return tolerance::kPrice * static_cast<double>(problem.rows());
+    return tolerance::kPrice * problem.total_weight();
 }
 
 }  // namespace
 
-Simplex::Costs Simplex::costs(const Subproblem& problem, Index variable) const {
+Penalty Simplex::costs(const Subproblem& problem, Index variable) const {
     if (tableau_.is_residual(variable)) {
-        const double w = problem.w[variable];
-        return {w * (problem.loss.tau - 1), w * problem.loss.tau};
+        return Penalty{problem.loss.tau - 1, problem.loss.tau}.scaled(problem.w[variable]);
     }
-    const double l1 = problem.l1[variable - tableau_.rows()];
-    return {-l1, l1};
+    // A finite slope lets a coefficient start on a forbidden side, and drives it off (big M).
+    return problem.penalties[variable - tableau_.rows()].bounded(problem.score_bound());
 }
 
 /// Puts the basic variable of a row on a side of its kink.
 void Simplex::place(const Subproblem& problem, Index row, double side) {
-    const Costs cost = costs(problem, tableau_.basic[row]);
+    const Penalty cost = costs(problem, tableau_.basic[row]);
     if (side == 0) side = side_of(value_[row]);
-    jump_[row] = cost.above - cost.below;
+    jump_[row] = cost.jump();
     side_[row] = jump_[row] > 0 ? side : 0.0;
-    tableau_.slopes[row] = side > 0 ? cost.above : cost.below;
+    tableau_.slopes[row] = cost.slope(side);
 }
 
 void Simplex::start_from(const Subproblem& problem, Solution& solution) {
@@ -52,10 +51,7 @@ void Simplex::start_from(const Subproblem& problem, Solution& solution) {
     side_.resize(rows);
     jump_.resize(rows);
     for (Index i = 0; i < rows; ++i) place(problem, i, 0);
-    std::vector<Index> support;
-    for (Index j = 0; j < problem.cols(); ++j) {
-        if (solution.beta[j] != 0) support.push_back(j);
-    }
+    const std::vector<Index> support = solution.support();
 
     // Each coefficient goes downhill until a row stops it, or it reaches zero.
     for (Index c = 0; c < length(support); ++c) {
@@ -68,12 +64,13 @@ void Simplex::start_from(const Subproblem& problem, Solution& solution) {
             tableau_.reprice();
         }
         const double start = solution.beta[support[c]], inward = -side_of(start);
-        const double pull = tableau_.prices[c] + inward * problem.l1[support[c]];
-        const bool level = std::abs(pull) <= price_tolerance(problem);
-        const Entering entering{c, level ? inward : side_of(pull), level ? 0.0 : std::abs(pull)};
+        const Penalty cost = costs(problem, rows + support[c]);
+        const double descent = tableau_.prices[c] - cost.slope(start);
+        const bool level = std::abs(descent) <= price_tolerance(problem);
+        const Entering entering{c, level ? inward : side_of(descent),
+                                level ? 0.0 : std::abs(descent)};
         std::vector<Breakpoint> passed = search(entering);
-        const bool stops_at_zero =
-            entering.direction == inward && (level || problem.l1[support[c]] > 0);
+        const bool stops_at_zero = entering.direction == inward && (level || cost.has_kink());
         if (passed.empty() || (stops_at_zero && passed.back().step >= std::abs(start))) {
             std::erase_if(passed, [&](const Breakpoint& b) { return b.step >= std::abs(start); });
             move({c, inward, 0.0}, std::abs(start), passed);
@@ -85,41 +82,42 @@ void Simplex::start_from(const Subproblem& problem, Solution& solution) {
     tableau_.catch_up();
 }
 
-Outcome Simplex::solve(const Subproblem& problem, Solution& solution, Budget& budget) {
+SolveStatus Simplex::solve(const Subproblem& problem, Solution& solution, Budget& budget) {
     if (tableau_.rows() == 0) start_from(problem, solution);
     for (Index i = 0; i < problem.rows(); ++i) {
         if (!tableau_.is_residual(tableau_.basic[i])) place(problem, i, side_[i]);
     }
-    zero_ = tolerance::kZero * solution.magnitude();
-    perturbation_ = std::max(kFirstPerturbation, 100 * zero_);
+    zero_ = tolerance::kZero * solution.rounding_scale();
+    perturbation_ = std::max(tolerance::kPerturbation, 100 * zero_);
     perturbed_ = false;
-    Index patience = 1000 + 30 * (problem.rows() + problem.cols());
+    Index patience = kLeastPatience + kPatiencePerVariable * (problem.rows() + problem.cols());
     int rebuilds = 0, corrections = 0;
     while (patience-- > 0) {
         choose_columns(problem, solution);
-        const Outcome outcome = descend(problem, budget, patience);
+        const SolveStatus status = descend(problem, budget, patience);
         const double dual_error = read_dual(problem, solution);
-        if (outcome == Outcome::solved && dual_error <= kDrift &&
+        if (status == SolveStatus::solved && dual_error <= tolerance::kDrift &&
             misses_a_column(problem, solution)) {
             continue;
         }
         const double error = std::max(dual_error, read_primal(problem, solution));
-        if (outcome != Outcome::solved) return outcome;
-        if (!(error <= kDrift) && rebuilds++ < kMostRebuilds) {
-            if (!std::isfinite(error)) return Outcome::stalled;
+        if (status != SolveStatus::solved) return status;
+        if (!(error <= tolerance::kDrift) && rebuilds++ < kMostRebuilds) {
+            if (!std::isfinite(error)) return SolveStatus::stalled;
             start_from(problem, solution);
             continue;
         }
         // If removing the perturbation keeps changing sides, the changes are rounding errors.
-        zero_ =
-            tolerance::kZero * solution.magnitude() * std::pow(4.0, std::max(0, corrections - 3));
-        if (!correct_sides(problem)) return error <= kDrift ? Outcome::solved : Outcome::stalled;
+        zero_ = tolerance::kZero * solution.rounding_scale() *
+                std::pow(4.0, std::max(0, corrections - 3));
+        if (!correct_sides(problem))
+            return error <= tolerance::kDrift ? SolveStatus::solved : SolveStatus::stalled;
         ++corrections;
         perturbation_ = std::max(perturbation_ / 100, 16 * zero_);
         perturbed_ = false;
     }
     read_primal(problem, solution);
-    return Outcome::stalled;
+    return SolveStatus::stalled;
 }
 
 Simplex::Marks Simplex::basic_coefficients(const Subproblem& problem) const {
@@ -134,20 +132,21 @@ Simplex::Marks Simplex::basic_coefficients(const Subproblem& problem) const {
 void Simplex::choose_columns(const Subproblem& problem, const Solution& solution) {
     const Marks is_basic = basic_coefficients(problem);
     std::vector<Index> near(problem.cols());
-    const double least = price_tolerance(problem);
+    const auto violation = [&](Index j) { return problem.penalties[j].violation(solution.z[j]); };
     Index size = 0, count = 0;
     for (Index j = 0; j < problem.cols(); ++j) {
         size += is_basic[j];
-        const double excess = std::abs(solution.z[j]) - kNear * problem.l1[j];
+        const Penalty& penalty = problem.penalties[j];
+        const bool is_near = penalty.is_near_violation(solution.z[j]) &&
+                             (penalty.has_kink() || violation(j) > price_tolerance(problem));
         near[count] = j;
-        count += excess > least ? 1 - is_basic[j] : 0;
+        count += is_near ? 1 - is_basic[j] : 0;
     }
     near.resize(count);
-    if (const Index room = 14 + 3 * size / 4; count > room) {
+    const auto room = static_cast<Index>(kSpareColumns + kSpareShare * static_cast<double>(size));
+    if (count > room) {
         std::nth_element(near.begin(), near.begin() + room, near.end(), [&](Index a, Index b) {
-            const double first = std::abs(solution.z[a]) - problem.l1[a];
-            const double second = std::abs(solution.z[b]) - problem.l1[b];
-            return first != second ? first > second : a < b;
+            return violation(a) != violation(b) ? violation(a) > violation(b) : a < b;
         });
         near.resize(room);
     }
@@ -170,15 +169,15 @@ bool Simplex::misses_a_column(const Subproblem& problem, const Solution& solutio
         if (!tableau_.is_residual(variable)) present[variable - problem.rows()] = 1;
     }
     for (Index j = 0; j < problem.cols(); ++j) {
-        const double excess = std::abs(solution.z[j]) - problem.l1[j];
+        const double excess = problem.penalties[j].violation(solution.z[j]);
         if (present[j] == 0 && excess > 4 * price_tolerance(problem)) return true;
     }
     return false;
 }
 
-Outcome Simplex::descend(const Subproblem& problem, Budget& budget, Index& patience) {
+SolveStatus Simplex::descend(const Subproblem& problem, Budget& budget, Index& patience) {
     while (const auto entering = steepest_edge(problem)) {
-        if (patience-- <= 0) return Outcome::stalled;
+        if (patience-- <= 0) return SolveStatus::stalled;
         if (patience % 8 == 0) checkpoint();
         const std::vector<Breakpoint>& passed = search(*entering);
         if (passed.empty()) {
@@ -190,10 +189,12 @@ Outcome Simplex::descend(const Subproblem& problem, Budget& budget, Index& patie
             perturb();
             continue;
         }
-        if (!budget.spend()) return Outcome::out_of_iterations;
+        if (!budget.spend(&Work::pivots, cost::pivot(problem.rows(), tableau_.cols()))) {
+            return budget.refusal();
+        }
         exchange(problem, *entering, 0.0, passed);
     }
-    return Outcome::solved;
+    return SolveStatus::solved;
 }
 
 std::optional<Simplex::Entering> Simplex::steepest_edge(const Subproblem& problem) const {
@@ -201,12 +202,12 @@ std::optional<Simplex::Entering> Simplex::steepest_edge(const Subproblem& proble
     double best = tolerance::kPrice * price_tolerance(problem);
     std::optional<Entering> entering;
     for (Index c = 0; c < tableau_.cols(); ++c) {
-        const Costs cost = costs(problem, tableau_.nonbasic[c]);
-        const double up = tableau_.prices[c] - cost.above, down = cost.below - tableau_.prices[c];
-        const double descent = std::max(up, down), length = tableau_.norms[c] + 1;
+        const Penalty cost = costs(problem, tableau_.nonbasic[c]);
+        const double descent = cost.violation(tableau_.prices[c]);
+        const double length = tableau_.squared_norms[c] + 1;
         if (descent * std::abs(descent) > best * length) {
             best = descent * descent / length;
-            entering = {c, up > down ? 1.0 : -1.0, descent};
+            entering = {c, cost.entering_side(tableau_.prices[c]), descent};
         }
     }
     return entering;
@@ -215,7 +216,7 @@ std::optional<Simplex::Entering> Simplex::steepest_edge(const Subproblem& proble
 const std::vector<Breakpoint>& Simplex::search(const Entering& entering) {
     return ratio_test_.run({value_, side_, jump_, tableau_.column(entering.column),
                             entering.direction, entering.descent,
-                            tableau_.norms[entering.column] + 1});
+                            tableau_.squared_norms[entering.column] + 1});
 }
 
 void Simplex::move(const Entering& entering, double step, const std::vector<Breakpoint>& passed) {
@@ -249,7 +250,7 @@ void Simplex::perturb() {
     if (!sizes.empty()) {
         const auto middle = sizes.begin() + length(sizes) / 2;
         std::nth_element(sizes.begin(), middle, sizes.end());
-        perturbation_ = std::min(perturbation_, kOfTypical * *middle);
+        perturbation_ = std::min(perturbation_, tolerance::kPerturbationOfTypical * *middle);
     }
     perturbed_ = true;
     for (Index i = 0; i < length(value_); ++i) {
@@ -259,7 +260,8 @@ void Simplex::perturb() {
     }
 }
 
-/// Reads u off the basis and refines it against the columns. Returns the error that remains.
+/// Reads u off the basis, with iterative refinement against the columns.
+/// Returns the error that remains.
 double Simplex::read_dual(const Subproblem& problem, Solution& solution) const {
     const Index rows = problem.rows();
     std::vector<Index> coefficient_rows;
@@ -301,7 +303,9 @@ double Simplex::read_primal(const Subproblem& problem, Solution& solution) {
         std::fill(solution.beta.begin(), solution.beta.end(), 0.0);
         for (Index i = 0; i < rows; ++i) {
             const Index j = tableau_.basic[i] - rows;
-            if (j >= 0 && !(std::abs(value_[i]) <= tolerance::kZero)) solution.beta[j] = value_[i];
+            if (j < 0) continue;
+            const double zero = problem.penalties[j].forbids(value_[i]) ? zero_ : tolerance::kZero;
+            if (!(std::abs(value_[i]) <= zero)) solution.beta[j] = value_[i];
         }
         update_residual(problem, solution);
         largest = 0;
@@ -309,7 +313,7 @@ double Simplex::read_primal(const Subproblem& problem, Solution& solution) {
             if (tableau_.is_residual(i))
                 largest = std::max(largest, std::abs(solution.residual[i]));
         }
-        largest /= solution.magnitude();
+        largest /= solution.rounding_scale();
         if (largest <= tolerance::kRounding / 40 || round == 2) break;
         for (Index i = 0; i < rows; ++i) {
             const Index j = tableau_.basic[i] - rows;
@@ -321,7 +325,7 @@ double Simplex::read_primal(const Subproblem& problem, Solution& solution) {
         if (tableau_.is_residual(tableau_.basic[i]))
             value_[i] = solution.residual[tableau_.basic[i]];
     }
-    return std::isfinite(solution.magnitude()) ? largest : solution.magnitude();
+    return std::isfinite(solution.rounding_scale()) ? largest : solution.rounding_scale();
 }
 
 /// Returns whether any basic variable turned out to be on the other side of its kink.

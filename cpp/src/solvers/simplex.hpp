@@ -17,25 +17,22 @@ public:
     /// Crossover: moves from the solution's β to a vertex that is no worse.
     void start_from(const Subproblem& problem, Solution& solution);
 
-    Outcome solve(const Subproblem& problem, Solution& solution, Budget& budget);
+    SolveStatus solve(const Subproblem& problem, Solution& solution, Budget& budget);
 
 private:
     using Marks = std::vector<std::uint8_t>;  ///< one for each column of the problem
-    struct Costs {
-        double below, above;
-    };
     struct Entering {
         Index column;
         double direction, descent;
     };
 
-    [[nodiscard]] Costs costs(const Subproblem& problem, Index variable) const;
+    [[nodiscard]] Penalty costs(const Subproblem& problem, Index variable) const;
     void place(const Subproblem& problem, Index row, double side);
     void choose_columns(const Subproblem& problem, const Solution& solution);
     [[nodiscard]] bool misses_a_column(const Subproblem& problem, const Solution& solution) const;
     [[nodiscard]] Marks basic_coefficients(const Subproblem& problem) const;
 
-    Outcome descend(const Subproblem& problem, Budget& budget, Index& patience);
+    SolveStatus descend(const Subproblem& problem, Budget& budget, Index& patience);
     [[nodiscard]] std::optional<Entering> steepest_edge(const Subproblem& problem) const;
     const std::vector<Breakpoint>& search(const Entering& entering);
     void move(const Entering& entering, double step, const std::vector<Breakpoint>& passed);

@@ -19,7 +19,7 @@ void Tableau::reset(Index rows) {
     held_ = 0;
     missed_.clear();
     prices.clear();
-    norms.clear();
+    squared_norms.clear();
     slopes.assign(stride_, 0.0);
     pivot_.assign(stride_, 0.0);
 }
@@ -55,14 +55,15 @@ void Tableau::add(const Subproblem& problem, const std::vector<Index>& coefficie
         fitted_rows.push_back(nonbasic[c]);
     }
     add_to_columns(fitted, old, count, [&](Index t, double* out, double* factors) {
-        const double* a = problem.columns[coefficients[t]];
+        Values scratch;
+        const double* a = problem.columns[coefficients[t]].expanded(rows_, scratch);
         for (Index i = 0; i < rows_; ++i) out[i] = is_residual(basic[i]) ? a[basic[i]] : 0.0;
         std::fill(out + rows_, out + stride_, 0.0);
         for (const Index i : fitted_rows) *factors++ = a[i];
     });
     for (const Index j : coefficients) nonbasic.push_back(rows_ + j);
     prices.resize(cols());
-    norms.resize(cols());
+    squared_norms.resize(cols());
 }
 
 void Tableau::remove(Index c) {
@@ -70,20 +71,20 @@ void Tableau::remove(Index c) {
     if (c != last) std::copy_n(column(last), stride_, column(c));
     nonbasic[c] = nonbasic[last];
     prices[c] = prices[last];
-    norms[c] = norms[last];
+    squared_norms[c] = squared_norms[last];
     nonbasic.pop_back();
     prices.pop_back();
-    norms.pop_back();
+    squared_norms.pop_back();
 }
 
 void Tableau::add_fitted_part(const double* v, double* out) const {
-    std::vector<const double*> columns(cols());
+    ColumnList columns;
     Values factors(cols());
     for (Index c = 0; c < cols(); ++c) {
-        columns[c] = column(c);
+        columns.push_back({column(c), rows_});
         factors[c] = is_residual(nonbasic[c]) ? v[nonbasic[c]] : 0.0;
     }
-    add_combination(columns, factors, 1.0, rows_, out);
+    add_combination(columns, factors.data(), 1.0, rows_, out);
 }
 
 void Tableau::pivot(Index row, Index c) {
@@ -98,8 +99,9 @@ void Tableau::pivot(Index row, Index c) {
     eliminate(row);
 }
 
-// The first pivot in a row leaves the image of that row's unit vector in its column, and the
-// other rows' unit vectors are their own images.
+// The pivots so far are one linear map E, and a held column t must become E·t. E differs from the
+// identity only in the rows that were pivoted on, and the first pivot in row i left E·eᵢ in its
+// column.
 void Tableau::catch_up() {
     std::vector<const double*> images;
     images.reserve(missed_.size());
@@ -123,7 +125,7 @@ void Tableau::eliminate(Index row) {
     parallel_shares(cols() - held_, 2, work, [this, row](Index from, Index to) {
         const Index first = held_ + from, last = held_ + to;
         kernels().eliminate(column(first), stride_, last - first, row, pivot_.data(), slopes.data(),
-                            prices.data() + first, norms.data() + first);
+                            prices.data() + first, squared_norms.data() + first);
     });
 }
 

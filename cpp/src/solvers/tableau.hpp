@@ -45,7 +45,7 @@ public:
     std::vector<Index> basic, nonbasic;  ///< the variable of each row, and of each column
     Values slopes;                       ///< the cost of each basic variable, on its present side
     Values prices;                       ///< ⟨column, slopes⟩
-    Values norms;                        ///< ⟨column, column⟩, for steepest-edge pricing
+    Values squared_norms;                ///< ⟨column, column⟩, for steepest-edge pricing
 
 private:
     void eliminate(Index row);

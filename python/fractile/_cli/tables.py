@@ -55,6 +55,7 @@ def register(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
     add("--out", metavar="MODEL.json", help="save the model")
     add("--plot", metavar="FILE", help="draw the coefficients and the residuals")
     add("--json", action="store_true", help="print the model as JSON")
+    add("--verbose", action="count", default=0, help="log each round; twice: each small solve too")
     add_model_options(parser, [0.5], "omp")
     parser.set_defaults(run=fit)
 
@@ -83,7 +84,7 @@ def _check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
 
 def _estimator(arguments: argparse.Namespace, method: str) -> Any:
     options: dict[str, Any] = {"quantile": list(arguments.quantile), "n_threads": arguments.threads}
-    options["calibrate"] = arguments.calibrate
+    options |= {"calibrate": arguments.calibrate, "verbose": arguments.verbose}
     if method == "omp":
         options["swaps"] = not arguments.no_swaps
     if arguments.cv is not None:

@@ -39,6 +39,7 @@ class QuantileModel(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     tol: float
     max_iter: int
     n_threads: int | None
+    verbose: int
 
     # With several quantiles each of these gains a leading axis, or becomes a list.
     coef_: Floats
@@ -51,6 +52,8 @@ class QuantileModel(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     n_iter_: Any
     calibration_: Any
     outliers_: Any
+    #: For all quantiles together.
+    work_: dict[str, int] | None
     #: The labels of the training frame's columns. scikit-learn keeps and checks only text.
     _labels: list[Any] | None = None
 
@@ -122,14 +125,14 @@ class QuantileModel(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     ) -> tuple[_core.Matrix, Floats, Floats | None, list[float], Settings]:
         """Return the data, the quantiles and the settings of a fit."""
         if "n_features_in_" in self.__dict__:  # a fit that fails leaves nothing of the one before
-            for name in [name for name in self.__dict__ if name.endswith("_") and name[0] != "_"]:
-                delattr(self, name)
+            for name in [name for name in self.__dict__ if name[-1] == "_" and name[0] != "_"]:
+                del self.__dict__[name]
         if as_flag(self.calibrate, "calibrate") and not self.fit_intercept:
             raise ValueError("calibrate=True moves the intercept, so it needs fit_intercept=True")
         response = as_response(y)
         matrix = as_matrix(X)
         settings = settings_from(self, matrix)
-        self._labels = matrix.names
+        self._labels, self.work_ = matrix.names, settings.work
         rows, self.n_features_in_ = matrix.shape
         # scikit-learn's look for column names would take longer than a small fit.
         if type(X) is not np.ndarray:

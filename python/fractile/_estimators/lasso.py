@@ -48,9 +48,11 @@ class QuantileLasso(QuantileModel):
     tol : float
         The largest duality gap that passes, relative to a robust loss of the empty model.
     max_iter : int
-        The most pivots, Newton steps and interior-point iterations for one fit.
+        The most iterations for one fit, of all methods together.
     n_threads : int, optional
         By default, what OpenMP and the container allow. Results do not depend on it.
+    verbose : int
+        1 writes a line for each round to stderr; 2 also one for each method of a small solve.
 
     Attributes
     ----------
@@ -65,6 +67,10 @@ class QuantileLasso(QuantileModel):
         What `calibrate` added to the intercept.
     outliers_
         For each training row, −1 below the quadratic zone, 0 within it and 1 above it.
+    work_
+        What the fit did, as counts by name: `passes` over X, `columns_fetched`, `solves`, `pivots`,
+        `newton_steps`, `interior_iterations`, `gradient_steps`, `handovers` to a method that
+        promised to be cheaper, and `fallbacks` from one that could not finish, even a forced one.
 
     Examples
     --------
@@ -91,6 +97,7 @@ class QuantileLasso(QuantileModel):
         tol: float = 1e-9,
         max_iter: int = _engine.MAX_ITER,
         n_threads: int | None = None,
+        verbose: int = 0,
     ) -> None:
         self.quantile = quantile
         self.alpha = alpha
@@ -105,6 +112,7 @@ class QuantileLasso(QuantileModel):
         self.tol = tol
         self.max_iter = max_iter
         self.n_threads = n_threads
+        self.verbose = verbose
 
     def fit(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model. Weights count as repeats of their rows."""

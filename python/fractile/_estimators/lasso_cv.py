@@ -38,7 +38,7 @@ class QuantileLassoCV(CrossValidated):
         The least mean loss; or, at that kappa, the sparsest model within one standard error of it.
     quantile, l1_ratio, penalty_factor, screening, calibrate
         As in `QuantileLasso`.
-    fit_intercept, standardize, solver, tol, max_iter, n_threads
+    fit_intercept, standardize, solver, tol, max_iter, n_threads, verbose
         As in `QuantileLasso`.
 
     Attributes
@@ -78,6 +78,7 @@ class QuantileLassoCV(CrossValidated):
         tol: float = 1e-9,
         max_iter: int = _engine.MAX_ITER,
         n_threads: int | None = None,
+        verbose: int = 0,
     ) -> None:
         self.quantile = quantile
         self.alphas = alphas
@@ -95,6 +96,7 @@ class QuantileLassoCV(CrossValidated):
         self.tol = tol
         self.max_iter = max_iter
         self.n_threads = n_threads
+        self.verbose = verbose
 
     def fit(
         self,

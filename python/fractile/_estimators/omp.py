@@ -31,7 +31,7 @@ class QuantileOMP(QuantileModel):
         are positions, even where a frame's labels are integers too.
     swaps : bool
         Then exchange chosen columns for others, as long as that lowers the loss.
-    calibrate, fit_intercept, standardize, solver, tol, max_iter, n_threads
+    calibrate, fit_intercept, standardize, solver, tol, max_iter, n_threads, verbose
         As in `QuantileLasso`.
 
     Attributes
@@ -41,7 +41,7 @@ class QuantileOMP(QuantileModel):
     n_nonzero_coefs_
         How many were chosen.
     coef_, intercept_, support_, objective_, dual_, dual_gap_, converged_, n_iter_
-        As in `QuantileLasso`, and so are `calibration_` and `outliers_`.
+        As in `QuantileLasso`, and so are `calibration_`, `outliers_` and `work_`.
 
     Notes
     -----
@@ -71,6 +71,7 @@ class QuantileOMP(QuantileModel):
         tol: float = 1e-9,
         max_iter: int = _engine.MAX_ITER,
         n_threads: int | None = None,
+        verbose: int = 0,
     ) -> None:
         self.quantile = quantile
         self.n_nonzero_coefs = n_nonzero_coefs
@@ -84,6 +85,7 @@ class QuantileOMP(QuantileModel):
         self.tol = tol
         self.max_iter = max_iter
         self.n_threads = n_threads
+        self.verbose = verbose
 
     def fit(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model. Weights count as repeats of their rows."""

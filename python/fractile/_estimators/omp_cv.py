@@ -31,7 +31,7 @@ class QuantileOMPCV(CrossValidated):
         As in `QuantileLassoCV`.
     quantile, keep, swaps, calibrate
         As in `QuantileOMP`. With swaps, every size is searched on its own, which takes longer.
-    fit_intercept, standardize, solver, tol, max_iter, n_threads
+    fit_intercept, standardize, solver, tol, max_iter, n_threads, verbose
         As in `QuantileLasso`.
 
     Attributes
@@ -69,6 +69,7 @@ class QuantileOMPCV(CrossValidated):
         tol: float = 1e-9,
         max_iter: int = _engine.MAX_ITER,
         n_threads: int | None = None,
+        verbose: int = 0,
     ) -> None:
         self.quantile = quantile
         self.max_nonzero_coefs = max_nonzero_coefs
@@ -84,6 +85,7 @@ class QuantileOMPCV(CrossValidated):
         self.tol = tol
         self.max_iter = max_iter
         self.n_threads = n_threads
+        self.verbose = verbose
 
     def _largest_sizes(self, X: _core.Matrix, weights: Floats | None, free: int) -> list[int]:
         """Return the largest size of each stage. `free` columns are not in `keep`."""

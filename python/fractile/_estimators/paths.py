@@ -34,6 +34,8 @@ class Path:
     converged: NDArray[np.bool_]
     #: The labels of the columns of `coefs`, if X was a data frame.
     feature_names: list[Any] | None = field(default=None, kw_only=True)
+    #: What the whole call did, as in `QuantileLasso.work_`.
+    work: dict[str, int] | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +87,7 @@ def lasso_path(
     tol: float = 1e-9,
     max_iter: int = _engine.MAX_ITER,
     n_threads: int | None = None,
+    verbose: int = 0,
 ) -> Any:
     """Solve the problem of `QuantileLasso` for many penalties, each from the last.
 
@@ -99,7 +102,7 @@ def lasso_path(
         The last of those over the first: by default 0.05, or 0.001 if X has more rows than columns.
     quantile, kappa, l1_ratio, penalty_factor, screening
         As in `QuantileLasso`.
-    fit_intercept, standardize, solver, tol, max_iter, n_threads
+    fit_intercept, standardize, solver, tol, max_iter, n_threads, verbose
         As in `QuantileLasso`.
 
     Returns
@@ -127,7 +130,7 @@ def lasso_path(
     ]
     results = _engine.lasso(matrix, jobs, settings, l1_ratio, screening)
     paths = [
-        LassoPath(job.quantile, alphas=used, **_fields(fits, matrix, 0))
+        LassoPath(job.quantile, alphas=used, work=settings.work, **_fields(fits, matrix, 0))
         for job, (fits, used) in zip(jobs, results, strict=True)
     ]
     return paths[0] if is_single(quantile) else paths
@@ -148,6 +151,7 @@ def omp_path(
     tol: float = 1e-9,
     max_iter: int = _engine.MAX_ITER,
     n_threads: int | None = None,
+    verbose: int = 0,
 ) -> Any:
     """Run the greedy search of `QuantileOMP`, and keep the fit of every step.
 
@@ -157,7 +161,7 @@ def omp_path(
         As in `QuantileOMP.fit`.
     quantile, n_nonzero_coefs, kappa, keep
         As in `QuantileOMP`.
-    fit_intercept, standardize, solver, tol, max_iter, n_threads
+    fit_intercept, standardize, solver, tol, max_iter, n_threads, verbose
         As in `QuantileLasso`.
 
     Returns
@@ -185,7 +189,7 @@ def omp_path(
     kept = as_columns(keep, matrix)
     results = _engine.omp(matrix, jobs, settings, kept, every_step=True)
     paths = [
-        OMPPath(job.quantile, order=order, **_fields(fits, matrix, 1))
+        OMPPath(job.quantile, order=order, work=settings.work, **_fields(fits, matrix, 1))
         for job, (fits, order) in zip(jobs, results, strict=True)
     ]
     return paths[0] if is_single(quantile) else paths

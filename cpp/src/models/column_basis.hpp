@@ -6,14 +6,12 @@
 namespace fractile::detail {
 
 /// An orthonormal basis, in the weighted inner product, of columns of a subproblem.
-class Span {
+class ColumnBasis {
 public:
-    /// Takes in the unpenalised columns that it has not yet seen.
+    /// Takes in the columns of the model that it has not yet seen.
     void update(const Subproblem& problem);
     [[nodiscard]] bool contains(const Subproblem& problem, Index column) const;
     [[nodiscard]] Index rank() const { return length(basis_); }
-    /// Unit vectors, each multiplied by √w.
-    [[nodiscard]] const std::vector<Values>& basis() const { return basis_; }
 
 private:
     /// The unit vector along what is left of a column, or nothing if it lies in the span.

@@ -1,4 +1,4 @@
-#include "models/span.hpp"
+#include "models/column_basis.hpp"
 
 #include <cmath>
 
@@ -7,10 +7,11 @@
 
 namespace fractile::detail {
 
-Values Span::remainder(const Subproblem& problem, Index column) const {
+Values ColumnBasis::remainder(const Subproblem& problem, Index column) const {
     const Index rows = problem.rows();
     Values v(rows);
-    for (Index i = 0; i < rows; ++i) v[i] = std::sqrt(problem.w[i]) * problem.columns[column][i];
+    problem.columns[column].add_to(1.0, v.data());
+    for (Index i = 0; i < rows; ++i) v[i] *= std::sqrt(problem.w[i]);
     for (int sweep = 0; sweep < 2; ++sweep) {  // Gram–Schmidt twice is enough
         for (const Values& q : basis_)
             add_multiple(-dot(q.data(), v.data(), rows), q.data(), rows, v.data());
@@ -21,16 +22,16 @@ Values Span::remainder(const Subproblem& problem, Index column) const {
     return v;
 }
 
-void Span::update(const Subproblem& problem) {
+void ColumnBasis::update(const Subproblem& problem) {
     seen_.resize(problem.cols());
     for (Index j = 0; j < problem.cols(); ++j) {
-        if (seen_[j] || problem.l1[j] > 0) continue;
+        if (seen_[j] || problem.penalties[j].is_excluded()) continue;
         seen_[j] = true;
         if (Values v = remainder(problem, j); !v.empty()) basis_.push_back(std::move(v));
     }
 }
 
-bool Span::contains(const Subproblem& problem, Index column) const {
+bool ColumnBasis::contains(const Subproblem& problem, Index column) const {
     return remainder(problem, column).empty();
 }
 

@@ -5,9 +5,8 @@
 // solved by Cholesky of Ω = AᵀT⁻¹A + E, or of Φ = T + A·E⁻¹·Aᵀ if that is smaller.
 #pragma once
 
-#include "kernels/gram.hpp"
-#include "solvers/eigen.hpp"
-#include "solvers/subproblem.hpp"
+#include "algebra/column.hpp"
+#include "algebra/eigen.hpp"
 
 namespace fractile::detail {
 
@@ -17,14 +16,13 @@ void regularised_cholesky(Columns matrix, Index size);
 /// The matrix A: some columns in memory, which a subclass may follow with many that are not.
 class Design {
 public:
-    Design(std::vector<const double*> columns, Index rows)
-        : dense(std::move(columns)), rows_(rows) {}
+    Design(ColumnList columns, Index rows);
     Design(const Design&) = delete;
     Design& operator=(const Design&) = delete;
     virtual ~Design() = default;
 
     [[nodiscard]] Index rows() const { return rows_; }
-    [[nodiscard]] virtual Index cols() const { return length(dense); }
+    [[nodiscard]] virtual Index cols() const { return length(held); }
     /// out += A·x
     virtual void multiply(const double* x, double* out) const;
     /// out = Aᵀg
@@ -32,15 +30,18 @@ public:
     /// The upper triangle of out += A·diag(d)·Aᵀ
     virtual void add_row_gram(const double* d, Columns out) const;
 
-    const std::vector<const double*> dense;
+    const ColumnList held;
 
 private:
     Index rows_;
+    std::vector<const double*> dense_;
+    mutable Values dense_weights_;
+    mutable Buffer<double> scratch_;
 };
 
 class NormalEquations {
 public:
-    /// `free` lists the dense columns whose E is zero but for regularisation.
+    /// `free` lists the held columns whose E is zero but for regularisation.
     NormalEquations(const Design& design, std::vector<Index> free);
 
     /// How many further solves cost little beside a factorisation.
@@ -48,15 +49,18 @@ public:
         return static_cast<int>(std::min<Index>(6, size_ / 150));
     }
 
+    /// The multiply-adds of `factor`.
+    [[nodiscard]] double factor_work() const;
+
     void factor(const Vector& t, const Vector& e);
     /// Overwrites the right sides with dx and dg.
-    void solve(Vector& x, Vector& g) const;
+    void solve(Vector& x, Vector& g);
 
 private:
     void factor_omega(const Vector& e);
     void factor_phi(const Vector& t, const Vector& e);
-    void solve_omega(Vector& x, Vector& g) const;
-    void solve_phi(Vector& x, Vector& g) const;
+    void solve_omega(Vector& x, Vector& g);
+    void solve_phi(Vector& x, Vector& g);
     [[nodiscard]] Columns triangle() const { return {triangle_.data(), padded_stride(size_)}; }
     [[nodiscard]] Columns schur() const { return {schur_.data(), length(free_)}; }
 
@@ -64,7 +68,8 @@ private:
     std::vector<Index> free_;
     bool by_rows_;  ///< Φ, not Ω
     Index size_;
-    Buffer<double> triangle_, schur_;
+    Buffer<double> triangle_, schur_, scratch_;
+    Vector row_work_, column_work_, free_step_;
     Vector inverse_;              ///< T⁻¹ for Ω; E⁻¹ for Φ, with zeros for the free columns
     std::vector<Vector> images_;  ///< Φ⁻¹ times each free column
 };

@@ -1,8 +1,7 @@
-#include "solvers/normal_equations.hpp"
+#include "algebra/normal_equations.hpp"
 
 #include <string>
 
-#include "kernels/dispatch.hpp"
 #include "runtime/machine.hpp"
 
 namespace fractile::detail {
@@ -20,28 +19,47 @@ void regularised_cholesky(Columns matrix, Index size) {
     cholesky(matrix, size, kRegularisation);
 }
 
-void Design::multiply(const double* x, double* out) const {
-    add_combination(dense, Values(x, x + dense.size()), 1.0, rows_, out);
+Design::Design(ColumnList columns, Index rows) : held(std::move(columns)), rows_(rows) {
+    for (const Column& column : held) {
+        if (!column.is_sparse()) dense_.push_back(column.values);
+    }
 }
 
-void Design::correlate(const double* g, double* out) const {
-    correlate_columns(dense, Values(g, g + rows_), 0, out);
+void Design::multiply(const double* x, double* out) const {
+    add_combination(held, x, 1.0, rows_, out);
 }
+
+void Design::correlate(const double* g, double* out) const { correlate_columns(held, g, out); }
 
 void Design::add_row_gram(const double* d, Columns out) const {
-    detail::add_row_gram(dense, rows_, nullptr, d, out);
+    dense_weights_.clear();
+    for (Index j = 0; j < length(held); ++j) {
+        const Column& a = held[j];
+        if (!a.is_sparse()) dense_weights_.push_back(d[j]);
+        for (Index k = 0; a.is_sparse() && k < a.count; ++k) {
+            Column{a.values, k + 1, a.rows}.add_to(d[j] * a.values[k], out[a.rows[k]]);
+        }
+    }
+    detail::add_row_gram(dense_, rows_, nullptr, dense_weights_.data(), out, &scratch_);
 }
 
 NormalEquations::NormalEquations(const Design& design, std::vector<Index> free)
     : design_(design),
       free_(std::move(free)),
-      by_rows_(design.cols() > design.rows() || design.cols() > length(design.dense)),
+      by_rows_(design.cols() > design.rows() || design.cols() > length(design.held)),
       size_(by_rows_ ? design.rows() : design.cols()) {
     require_memory(8.0 * static_cast<double>(size_) * static_cast<double>(size_),
                    std::string("the interior-point matrix ") + (by_rows_ ? "Phi" : "Omega") + " (" +
                        std::to_string(size_) + " x " + std::to_string(size_) + ")");
     triangle_.reserve(size_ * padded_stride(size_));
     if (length(free_) >= design.rows()) free_.clear();
+    column_work_.resize(design.cols());
+}
+
+double NormalEquations::factor_work() const {
+    const auto size = static_cast<double>(size_);
+    const auto depth = static_cast<double>(by_rows_ ? design_.cols() : design_.rows());
+    return size * size * (depth / 2 + size / 6);
 }
 
 void NormalEquations::factor(const Vector& t, const Vector& e) {
@@ -54,7 +72,7 @@ void NormalEquations::factor(const Vector& t, const Vector& e) {
     }
 }
 
-void NormalEquations::solve(Vector& x, Vector& g) const {
+void NormalEquations::solve(Vector& x, Vector& g) {
     if (by_rows_) {
         solve_phi(x, g);
     } else {
@@ -63,20 +81,20 @@ void NormalEquations::solve(Vector& x, Vector& g) const {
 }
 
 void NormalEquations::factor_omega(const Vector& e) {
-    add_column_gram(design_.dense, design_.rows(), inverse_.data(), triangle());
+    add_column_gram(design_.held, std::span(inverse_.data(), inverse_.size()), triangle(),
+                    scratch_);
     for (Index j = 0; j < size_; ++j) triangle()[j][j] += e[j];
     regularised_cholesky(triangle(), size_);
 }
 
 // Ω·dx = x + AᵀT⁻¹g,   dg = T⁻¹(g − A·dx)
-void NormalEquations::solve_omega(Vector& x, Vector& g) const {
-    const Vector scaled = inverse_.cwiseProduct(g);
-    Vector product(x.size());
-    design_.correlate(scaled.data(), product.data());
-    x += product;
+void NormalEquations::solve_omega(Vector& x, Vector& g) {
+    row_work_ = inverse_.cwiseProduct(g);
+    design_.correlate(row_work_.data(), column_work_.data());
+    x += column_work_;
     cholesky_solve(triangle(), size_, x.data());
-    product = -x;
-    design_.multiply(product.data(), g.data());
+    column_work_ = -x;
+    design_.multiply(column_work_.data(), g.data());
     g.array() *= inverse_.array();
 }
 
@@ -91,10 +109,11 @@ void NormalEquations::factor_phi(const Vector& t, const Vector& e) {
     std::fill_n(schur_.reserve(count * count), count * count, 0.0);
     images_.resize(count);
     for (Index k = 0; k < count; ++k) {
-        images_[k] = Eigen::Map<const Vector>(design_.dense[free_[k]], size_);
+        images_[k].setZero(size_);
+        design_.held[free_[k]].add_to(1.0, images_[k].data());
         cholesky_solve(triangle(), size_, images_[k].data());
         for (Index i = 0; i <= k; ++i) {
-            schur()[k][i] = dot(design_.dense[free_[i]], images_[k].data(), size_);
+            schur()[k][i] = design_.held[free_[i]].dot(images_[k].data());
         }
     }
     regularised_cholesky(schur(), count);
@@ -102,20 +121,20 @@ void NormalEquations::factor_phi(const Vector& t, const Vector& e) {
 
 // With F the free columns:  h = Φ⁻¹(g − A·E⁻¹x),  (FᵀΦ⁻¹F)·dx_F = x_F + Fᵀh,
 //                           dg = h − Φ⁻¹F·dx_F,   dx = E⁻¹(x + Aᵀdg)
-void NormalEquations::solve_phi(Vector& x, Vector& g) const {
-    Vector product = -inverse_.cwiseProduct(x);
-    design_.multiply(product.data(), g.data());
+void NormalEquations::solve_phi(Vector& x, Vector& g) {
+    column_work_ = -inverse_.cwiseProduct(x);
+    design_.multiply(column_work_.data(), g.data());
     cholesky_solve(triangle(), size_, g.data());
     const Index count = length(free_);
-    Vector free_step(count);
+    free_step_.resize(count);
     for (Index k = 0; k < count; ++k) {
-        free_step[k] = x[free_[k]] + dot(design_.dense[free_[k]], g.data(), size_);
+        free_step_[k] = x[free_[k]] + design_.held[free_[k]].dot(g.data());
     }
-    cholesky_solve(schur(), count, free_step.data());
-    for (Index k = 0; k < count; ++k) g -= free_step[k] * images_[k];
-    design_.correlate(g.data(), product.data());
-    x = inverse_.cwiseProduct(x + product);
-    for (Index k = 0; k < count; ++k) x[free_[k]] = free_step[k];
+    cholesky_solve(schur(), count, free_step_.data());
+    for (Index k = 0; k < count; ++k) g -= free_step_[k] * images_[k];
+    design_.correlate(g.data(), column_work_.data());
+    x = inverse_.cwiseProduct(x + column_work_);
+    for (Index k = 0; k < count; ++k) x[free_[k]] = free_step_[k];
 }
 
 }  // namespace fractile::detail

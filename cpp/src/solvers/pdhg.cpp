@@ -1,16 +1,16 @@
-#include "solvers/first_order.hpp"
+#include "solvers/pdhg.hpp"
 
 #include <array>
 #include <cmath>
 
 #include "kernels/dispatch.hpp"
 #include "runtime/parallel.hpp"
+#include "solvers/costs.hpp"
 
 namespace fractile::detail {
 namespace {
 
-// A round steps only on columns whose |z| has passed this share of their penalty.
-constexpr double kWatchedShare = 0.85;
+// Steps before the first restart, and of the power method at each.
 constexpr Index kFirstRound = 16, kPowerSteps = 8;
 // The power method gives too small a norm, and too long a step diverges.
 constexpr double kNormMargin = 1.1;
@@ -21,7 +21,7 @@ struct Point {
     Values beta, u;
 };
 
-double separation(const Values& a, const Values& b, const Values* weights = nullptr) {
+double distance_between(const Values& a, const Values& b, const Values* weights = nullptr) {
     double total = 0;
     for (Index i = 0; i < length(a); ++i) {
         total += (weights != nullptr ? (*weights)[i] : 1.0) * (a[i] - b[i]) * (a[i] - b[i]);
@@ -29,15 +29,15 @@ double separation(const Values& a, const Values& b, const Values* weights = null
     return std::sqrt(total);
 }
 
-class GradientMethod {
+class Pdhg {
 public:
-    explicit GradientMethod(const Subproblem& problem)
+    explicit Pdhg(const Subproblem& problem)
         : problem_(problem),
           g_(problem.rows()),
           parts_(kParts, Values(problem.rows())),
           probe_(problem.rows()),
-          balance_(0.1 * std::sqrt(static_cast<double>(problem.rows())) *
-                   problem.loss.dual_unit()) {}
+          primal_weight_(0.1 * std::sqrt(static_cast<double>(problem.rows())) *
+                         problem.loss.dual_scale()) {}
 
     /// Takes `steps` steps from the solution, whose z must be current.
     Point run(const Solution& from, Index steps) {
@@ -46,7 +46,7 @@ public:
         Point at{from.beta, from.u}, next = at;
         for (Index k = 1; k <= steps; ++k) {
             checkpoint();
-            step(at, 1 / (norm * balance_), balance_ / norm, next);
+            step(at, 1 / (norm * primal_weight_), primal_weight_ / norm, next);
             const double kept = static_cast<double>(k) / static_cast<double>(k + 1);
             const auto blend = [kept](double now, double stepped, double anchor) {
                 return anchor + kept * (2 * stepped - now - anchor);
@@ -57,8 +57,8 @@ public:
                 at.u[i] = blend(at.u[i], next.u[i], from.u[i]);
         }
         const double ratio =
-            separation(next.u, from.u, &problem_.w) / separation(next.beta, from.beta);
-        if (std::isnormal(ratio)) balance_ = std::sqrt(balance_ * ratio);
+            distance_between(next.u, from.u, &problem_.w) / distance_between(next.beta, from.beta);
+        if (std::isnormal(ratio)) primal_weight_ = std::sqrt(primal_weight_ * ratio);
         return next;
     }
 
@@ -67,11 +67,11 @@ private:
         watched_.clear();
         columns_.clear();
         for (Index j = 0; j < problem_.cols(); ++j) {
-            if (solution.beta[j] == 0 && std::abs(solution.z[j]) < kWatchedShare * problem_.l1[j]) {
+            if (solution.beta[j] == 0 && !problem_.penalties[j].is_near_violation(solution.z[j])) {
                 continue;
             }
             watched_.push_back(j);
-            columns_.push_back(problem_.columns[j]);
+            columns_.push_back(problem_.columns[j].values);
         }
     }
 
@@ -110,7 +110,7 @@ private:
         double size = 0;
         for (Index k = 0; k < kPowerSteps; ++k) {
             probe_ = sweep(probe_, [](Index, double z) { return z; });
-            size = separation(probe_, zero, &problem_.w);
+            size = distance_between(probe_, zero, &problem_.w);
             for (double& value : probe_) value /= size;
         }
         return kNormMargin * std::sqrt(size);
@@ -118,9 +118,7 @@ private:
 
     void step(const Point& at, double primal, double dual, Point& next) {
         const Values& fitted = sweep(at.u, [&](Index j, double z) {
-            const double moved = at.beta[j] + primal * z;
-            const double size = std::max(0.0, std::abs(moved) - primal * problem_.l1[j]);
-            next.beta[j] = std::copysign(size, moved) / (1 + primal * problem_.l2[j]);
+            next.beta[j] = problem_.penalties[j].prox(at.beta[j] + primal * z, primal);
             return 2 * next.beta[j] - at.beta[j];
         });
         const double shrink = 1 / (1 + dual * problem_.loss.kappa);
@@ -134,44 +132,47 @@ private:
     std::vector<const double*> columns_;
     Values g_;
     std::vector<Values> parts_;
-    Values probe_;    ///< of the power method
-    double balance_;  ///< how far u moves for each unit that β does
+    Values probe_;          ///< of the power method
+    double primal_weight_;  ///< how far u moves for each unit that β does
 };
 
 /// The columns and rows that have changed between active and not.
 Index count_changes(Loss loss, const Solution& before, const Point& after) {
-    const auto inside = [loss](double u) { return u > loss.tau - 1 && u < loss.tau; };
     Index changes = 0;
     for (Index j = 0; j < length(after.beta); ++j) {
         changes += (before.beta[j] == 0) != (after.beta[j] == 0) ? 1 : 0;
     }
     for (Index i = 0; i < length(after.u); ++i) {
-        changes += inside(before.u[i]) != inside(after.u[i]) ? 1 : 0;
+        changes += loss.is_inlier(before.u[i]) != loss.is_inlier(after.u[i]) ? 1 : 0;
     }
     return changes;
 }
 
 }  // namespace
 
-bool approach_by_gradients(const Subproblem& problem, Solution& solution, Budget& budget) {
-    GradientMethod method(problem);
+SolveStatus pdhg_warm_start(const Subproblem& problem, Solution& solution, Budget& budget) {
+    Pdhg method(problem);
     Solution at = solution;
     const Index longest = std::max<Index>(200, std::min(problem.rows(), problem.cols()) / 4);
-    for (Index steps = kFirstRound; steps <= longest && budget.spend(); steps += steps / 2) {
+    for (Index steps = kFirstRound; steps <= longest; steps += steps / 2) {
+        for (Index k = 0; k < steps; ++k) {
+            if (!budget.spend(&Work::gradient_steps, cost::pass(stored_entries(problem.columns))))
+                return budget.refusal();
+        }
         Point next = method.run(at, steps);
         const Index changes = count_changes(problem.loss, at, next);
         at.beta = std::move(next.beta);
         at.u = std::move(next.u);
-        if (!std::isfinite(at.magnitude())) return false;
+        if (!std::isfinite(at.rounding_scale())) return SolveStatus::stalled;
         update_scores(problem, at);
         // What is still wrong costs a few pivots apiece, and a pivot costs about a step.
         if (2 * changes <= steps) {
             update_residual(problem, at);
             solution = std::move(at);
-            return true;
+            return SolveStatus::solved;
         }
     }
-    return false;
+    return SolveStatus::stalled;
 }
 
 }  // namespace fractile::detail

@@ -8,6 +8,9 @@ namespace fractile::detail {
 
 using Vector = Eigen::VectorXd;
 
-inline double largest(const Vector& v) { return v.size() > 0 ? v.cwiseAbs().maxCoeff() : 0.0; }
+template <class Expression>
+double largest(const Eigen::MatrixBase<Expression>& v) {
+    return v.size() > 0 ? v.cwiseAbs().maxCoeff() : 0.0;
+}
 
 }  // namespace fractile::detail

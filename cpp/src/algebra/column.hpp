@@ -1,0 +1,46 @@
+// Columns in memory, dense or sparse, and their products with vectors.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "kernels/gram.hpp"
+#include "runtime/buffer.hpp"
+
+namespace fractile::detail {
+
+using Values = std::vector<double>;
+
+/// A view of `count` values: one for each row, or one for each of `rows`, which ascend.
+struct Column {
+    const double* values;
+    Index count;
+    const Index* rows = nullptr;
+
+    [[nodiscard]] bool is_sparse() const { return rows != nullptr; }
+    [[nodiscard]] double dot(const double* g) const;
+    /// out += factor·column
+    void add_to(double factor, double* out) const;
+    /// out[k] = the value in row wanted[k]. Those must ascend.
+    void gather(std::span<const Index> wanted, double* out) const;
+    /// All `size` values, which a sparse column first writes to `scratch`.
+    const double* expanded(Index size, Values& scratch) const;
+};
+
+using ColumnList = std::vector<Column>;
+
+/// The values that the columns store.
+double stored_entries(std::span<const Column> columns);
+
+/// out += sign·Σ factors[j]·columns[j], for `rows` rows. Zero factors cost nothing.
+void add_combination(std::span<const Column> columns, const double* factors, double sign,
+                     Index rows, double* out);
+
+/// out[j] = ⟨columns[j], g⟩
+void correlate_columns(std::span<const Column> columns, const double* g, double* out);
+
+/// The upper triangle of out += Aᵀ·diag(d)·A. d ≥ 0, and rows where it is 0 cost nothing.
+void add_column_gram(std::span<const Column> columns, std::span<const double> d, Columns out,
+                     Buffer<double>& scratch);
+
+}  // namespace fractile::detail

@@ -1,0 +1,45 @@
+#include "models/elastic_net.hpp"
+
+#include "models/noise.hpp"
+
+namespace fractile::detail {
+
+Penalty column_penalty(const WorkingSet& set, const LassoOptions& options, double alpha,
+                       Index column, double spread) {
+    const double factor = options.penalty_factor.empty() ? 1.0 : options.penalty_factor[column];
+    if (spread == 0 || std::isinf(factor)) return Penalty::excluded();
+    const double ratio = options.standardize ? 1.0 : 1 / spread;
+    const double strength = set.problem.total_weight() * alpha * factor * ratio;
+    const double l1 = strength * options.l1_ratio;
+    if (l1 >= set.problem.score_bound()) return Penalty::excluded();
+    return Penalty::elastic_net(l1, strength * (1 - options.l1_ratio) * ratio * set.response.scale);
+}
+
+void set_penalties(WorkingSet& set, const LassoOptions& options, double alpha) {
+    for (Index k = 0; k < set.problem.cols(); ++k) {
+        const WorkingSet::Member& member = set.members[k];
+        if (member.column < 0) continue;
+        set.problem.penalties[k] =
+            column_penalty(set, options, alpha, member.column, member.spread);
+    }
+}
+
+Task<std::vector<double>> choose_alphas(const Penalties& penalties, const LassoOptions& options,
+                                        const WorkingSet& set, const Values& u,
+                                        const Candidates& best, Passes& passes) {
+    if (!penalties.alphas.empty()) co_return penalties.alphas;
+    std::vector<double> alphas;
+    if (penalties.count == 0) {
+        const std::vector<ShapeGroup> shapes = co_await passes.shapes();
+        const NoiseModel noise(set.problem, u, options.fit_intercept, set.response.weights.total);
+        alphas.push_back(noise.threshold(shapes, kNoiseLevel) / options.l1_ratio);
+    }
+    const double top = best.empty() ? 0.0 : best.front().score / options.l1_ratio;
+    const double steps = std::max(1.0, static_cast<double>(penalties.count - 1));
+    for (Index k = 0; k < penalties.count; ++k) {
+        alphas.push_back(top * std::pow(penalties.min_ratio, static_cast<double>(k) / steps));
+    }
+    co_return alphas;
+}
+
+}  // namespace fractile::detail

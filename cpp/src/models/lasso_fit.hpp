@@ -1,0 +1,13 @@
+// The lasso by working sets: solve on a few columns, scan for violators, add them, repeat. The
+// scan that finds none is the certificate. Along a path, several penalties share a scan.
+#pragma once
+
+#include "fractile/lasso.hpp"
+#include "models/passes.hpp"
+
+namespace fractile::detail {
+
+Task<> fit_lasso(const LassoProblem& problem, const LassoOptions& options, Passes& passes,
+                 LassoPath& path);
+
+}  // namespace fractile::detail

@@ -1,0 +1,22 @@
+// What one problem did: its counts, and the lines of its log.
+#pragma once
+
+#include <string>
+
+#include "fractile/model.hpp"
+
+namespace fractile::detail {
+
+struct Journal {
+    /// Adds a line, formatted as by printf, if `verbose` is at least `level`.
+    [[gnu::format(printf, 3, 4)]] void note(int level, const char* format, ...);
+    /// Hands the counts and the lines so far to the caller, on the calling thread.
+    void flush(const Options& options);
+
+    int verbose = 0;
+    Index problem = -1;  ///< named in each line, unless negative
+    std::string lines;
+    Work work;
+};
+
+}  // namespace fractile::detail
