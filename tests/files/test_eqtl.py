@@ -11,7 +11,7 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import cauchy
+from scipy.stats import cauchy, chi2
 
 import fractile
 from filesets import command, genotypes, imputed, write_bed
@@ -272,15 +272,17 @@ def test_corrected_pvalues_hold_their_level_on_permuted_geuvadis(data):
     top = map_genes(folder / "geuvadis_chr22.bed", permuted, **options).top
     shares = (top["p_corrected"] < 0.05).groupby(top["quantile"]).mean()
     print("share below 0.05:", shares.to_dict())
-    assert (top["p_corrected"] >= np.minimum(1, top["variants"] * top["p_value"]) * 0.999).all()
+    bonferroni = np.minimum(1, top["variants"] * chi2.sf(top["statistic"], 1))
+    assert (top["p_corrected"] >= 0.999 * np.maximum(bonferroni, top["p_value"])).all()
     assert shares.between(0.005, 0.07).all()
 
 
 def test_the_mouse_fam_serves_as_phenotypes(data):
     prefix = data / "mouse_hs1940/mouse_hs1940"
-    results = map_genes(
-        prefix, f"{prefix}.fam", genes=["PHENO1", "PHENO6"], quantile=0.5, swaps=False
-    )
+    with pytest.warns(UserWarning, match="samples look related"):
+        results = map_genes(
+            prefix, f"{prefix}.fam", genes=["PHENO1", "PHENO6"], quantile=0.5, swaps=False
+        )
     assert results.genes["samples"].tolist() == [1410, 1580]
     assert results.record["variants"]["without_position"] == 1926
     assert results.top["chrom"].iloc[0] == "17"  # the MHC, for CD8+ cells

@@ -16,7 +16,7 @@ import pandas as pd
 import pytest
 
 import fractile
-from filesets import genotypes, write_bed
+from filesets import command, genotypes, write_bed
 from problems import gaussian
 
 LAUNCHER = shlex.split(os.environ.get("FRACTILE_MPIEXEC", "")) or [
@@ -25,9 +25,9 @@ LAUNCHER = shlex.split(os.environ.get("FRACTILE_MPIEXEC", "")) or [
 
 
 def start(ranks, folder, *arguments):
-    command = [*LAUNCHER, "-n", str(ranks), sys.executable, *map(str, arguments)]
+    words = [*LAUNCHER, "-n", str(ranks), sys.executable, *map(str, arguments)]
     return subprocess.Popen(
-        command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        words, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
     )
 
 
@@ -82,40 +82,29 @@ def test_trouble_ends_the_whole_job_with_its_cause(trouble, cause, folder):
     assert re.search(cause, printed), printed
 
 
-def test_the_command_line(tmp_path):
-    files = fractile.datasets.make_eqtl(tmp_path, 200, 600, random_state=0)
-    inputs = {
-        "--genotypes": files.genotypes,
-        "--phenotypes": files.phenotypes,
-        "--covariates": files.covariates,
-    }
-    options = [word for pair in inputs.items() for word in pair]
-    job = start(
-        4,
-        tmp_path,
-        "-m",
-        "fractile",
-        "eqtl",
-        "--mpi",
-        *options,
-        "--cis",
-        "200000",
-        "--out",
-        "shared",
-    )
+@pytest.mark.parametrize(
+    ("options", "tables"),
+    [
+        ("", ["effects", "top"]),
+        ("--cis 200000 --permutations 50 --credible-sets", ["top", "genes", "credible_sets"]),
+    ],
+    ids=["sharing variants", "sharing genes"],
+)
+def test_the_command_line(options, tables, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    genes = pd.read_table(fractile.datasets.make_eqtl(".", 200, 600, random_state=0).phenotypes)
+    copies = pd.concat([genes.assign(gene=genes["gene"] + str(k)) for k in range(10)])
+    copies.to_csv("y.bed", sep="\t", index=False)
+    files = "--genotypes genotypes.bed --phenotypes y.bed --covariates covariates.tsv"
+    arguments = f"eqtl {files} --quantile 0.5 0.9 {options} --out".split()
+    job = start(3, tmp_path, "-m", "fractile", *arguments, "shared", "--mpi")
     printed = finish(job, 200)
     assert job.returncode == 0, printed
-    fractile.eqtl.map_genes(
-        files.genotypes,
-        files.phenotypes,
-        covariates=files.covariates,
-        cis=200_000,
-        out=tmp_path / "alone",
-    )
-    for name in "effects.tsv", "top.tsv":
-        pd.testing.assert_frame_equal(
-            *(pd.read_table(tmp_path / f / name) for f in ("shared", "alone"))
-        )
+    assert printed.count("40 mapped") == 1
+    command(capsys, *arguments, "alone")
+    for name in tables:
+        shared, alone = (pd.read_table(f"{folder}/{name}.tsv") for folder in ("shared", "alone"))
+        pd.testing.assert_frame_equal(shared, alone)
 
 
 def test_without_the_extra_the_error_says_what_to_install(monkeypatch):

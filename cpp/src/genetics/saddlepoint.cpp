@@ -15,7 +15,8 @@ namespace fractile::detail {
 namespace {
 
 // Residuals are pooled in this many bins, so that a tail costs the same for any number of samples.
-constexpr Index kBins = 64;
+// It is odd, so that heterozygotes lie in the middle of one.
+constexpr Index kBins = 65;
 constexpr double kHalfAllele = 0.5;
 // Within this many standard deviations of the mean, the saddlepoint formula is nearly 0/0.
 constexpr double kCentral = 0.05;
@@ -31,7 +32,7 @@ public:
         std::array<Bin, kBins> all{};
         double squares = 0;
         for (const double x : residuals) {
-            Bin& bin = all[static_cast<Index>((x - *low) * scale)];
+            Bin& bin = all[std::lround((x - *low) * scale)];
             bin.count += 1;
             bin.value += x;
             squares += x * x;

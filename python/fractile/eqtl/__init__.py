@@ -9,32 +9,28 @@ from fractile._extras import require
 
 require("cli", "pandas", "tqdm")
 
-import numpy as np  # noqa: E402
-
-from fractile import _core, _engine, mpi  # noqa: E402
+from fractile import _engine  # noqa: E402
 from fractile._inputs import as_count, as_flag, as_number, as_numbers  # noqa: E402
 from fractile._io import matrices  # noqa: E402
 from fractile._types import FilePath, Quantiles  # noqa: E402
-from fractile.eqtl._mapping import Mapper, Plan  # noqa: E402
-from fractile.eqtl._run import Results, run  # noqa: E402
+from fractile.eqtl._launch import Launch  # noqa: E402
+from fractile.eqtl._plan import Plan  # noqa: E402
+from fractile.eqtl._relatives import Relatives  # noqa: E402
 from fractile.eqtl._study import Study, read_study  # noqa: E402
+from fractile.eqtl._tables import Results  # noqa: E402
 
 __all__ = ["Results", "map_genes"]
 
 
-def _check(plan: Plan) -> None:
-    """Refuse bad settings now, lest every gene fail for the same reason."""
-    if plan.method not in ("omp", "lasso"):
-        raise ValueError(f"method must be 'omp' or 'lasso', not {plan.method!r}")
-    if plan.n_nonzero_coefs != "auto" if plan.method == "lasso" else plan.alpha != "pivotal":
-        raise ValueError("alpha is for method='lasso', and n_nonzero_coefs for method='omp'")
-    if not 0 <= plan.maf <= 0.5:
-        raise ValueError(f"maf must lie between 0 and 0.5, not {plan.maf:g}")
-    if len(set(plan.quantiles)) < len(plan.quantiles):
-        raise ValueError("quantile lists a value twice")
-    alphas = _engine.alphas_from(plan.alpha)
-    jobs = [_engine.Job(np.zeros(1), tau, plan.kappa, alphas=alphas) for tau in plan.quantiles]
-    _engine.lasso(_core.dense_matrix(np.zeros((1, 1))), jobs, _engine.Settings())
+def _chunk(chunk: Any, out: object) -> tuple[int, int] | None:
+    if chunk is None:
+        return None
+    numbers = [as_count(k, "chunk", 0) for k in chunk] if isinstance(chunk, Sequence) else []
+    if len(numbers) != 2 or not 1 <= numbers[0] <= numbers[1]:
+        raise ValueError(f"chunk must be K and N, with K from 1 to N, not {chunk!r}")
+    if out is None:
+        raise ValueError("chunk needs a folder, out, that all the chunks share")
+    return numbers[0], numbers[1]
 
 
 def _name(source: Any) -> str | None:
@@ -61,6 +57,12 @@ def map_genes(
     n_nonzero_coefs: int | Literal["auto"] = "auto",
     swaps: bool = True,
     all_pvalues: bool = False,
+    permutations: int = 0,
+    random_state: int = 0,
+    credible_sets: bool = False,
+    kinship: FilePath | None = None,
+    loco: FilePath | None = None,
+    chunk: Sequence[int] | None = None,
     out: FilePath | None = None,
     plot: bool = False,
     progress: bool = False,
@@ -73,7 +75,7 @@ def map_genes(
     Parameters
     ----------
     genotypes : path or list of paths
-        PLINK .bed files, or VCF or BCF files with DS or GT.
+        PLINK .bed or .pgen files, BGEN files, or VCF or BCF files with DS or GT.
     phenotypes : path or DataFrame
         A FastQTL or tensorQTL BED, a PLINK table, or a plain table with its samples in rows or in
         columns. Samples are matched by ID. One that misses a value is left out for that gene.
@@ -95,6 +97,22 @@ def map_genes(
     method : {"omp", "lasso"}
     all_pvalues : bool
         Also give every variant's p-values, and their Cauchy combination across the quantiles.
+    permutations : int
+        Test each gene over all its variants and quantiles with this many, such as 1000. `genes`
+        gains `p_gene`, Storey's `q_value`, and whether the `signal` is a shift or a spread.
+    random_state : int
+        With a gene's name, this alone decides its permutations.
+    credible_sets : bool
+        Find the 95% credible sets of each gene and quantile, as `fractile.credible_sets` does.
+    kinship : "auto" or path, optional
+        Allow for related samples, at most 10,000, by a mixed model. "auto" computes the kinship
+        from all chromosomes but the one under test. A file is PLINK's .rel or .king, or GCTA's
+        .grm.
+    loco : path, optional
+        regenie's _pred.list, whose predictions are taken as an offset. It serves any number of
+        related samples.
+    chunk : (int, int), optional
+        Map only part K of N, counted from 1, into `out`. A last call without it merges the parts.
     out : path, optional
         A folder for the tables. A run that was stopped resumes from it.
     plot : bool
@@ -102,9 +120,10 @@ def map_genes(
     progress : bool
         Show a progress bar.
     memory : int or str, optional
-        As in `open_matrix`. With `comm`, each rank holds its whole share unless this is given.
+        As in `open_matrix`. Ranks that share the variants hold their whole share by default.
     comm : mpi4py.MPI.Comm, optional
-        Share the variants of .bed files among these ranks, all of which must make this call.
+        Ranks, all of which must make this call. With `cis`, `permutations`, `credible_sets`,
+        `kinship` or `loco` they share out the genes, and otherwise the variants of .bed files.
 
     Returns
     -------
@@ -120,26 +139,32 @@ def map_genes(
     >>> results.genes["status"].tolist()
     ['ok', 'ok', 'ok', 'ok']
     """
+    for name, source in ("kinship", kinship), ("loco", loco):
+        if not isinstance(source, str | os.PathLike | None):
+            raise ValueError(f"{name} must name a file, and is of type {type(source).__name__}")
     plan = Plan(
         as_numbers(quantile, "quantile"),
         method,
         as_number(kappa, "kappa"),
         (_engine.alphas_from(alpha) or ["pivotal"])[0],
         "auto" if _engine.size_from(n_nonzero_coefs) < 0 else int(n_nonzero_coefs),
-        as_flag(swaps, "swaps") and method == "omp",
+        as_flag(swaps, "swaps") and method == "omp" and kinship is None,
         None if cis is None else as_count(cis, "cis", 0),
         as_number(maf, "maf"),
         as_flag(all_pvalues, "all_pvalues"),
+        permutations=as_count(permutations, "permutations", 0),
+        random_state=as_count(random_state, "random_state", 0),
+        credible_sets=as_flag(credible_sets, "credible_sets"),
+        kinship=None if kinship is None else "auto" if kinship == "auto" else "file",
+        loco=loco is not None,
     )
-    _check(plan)
-    threads, folder = _engine.threads_from(n_threads), None if out is None else Path(out)
+    plan.check()
     if plot:
         require("cli", "matplotlib")
         if out is None:
             raise ValueError("plot=True needs a folder, out")
-    studies: list[Study] = []
 
-    def prepare() -> tuple[list[matrices.FilePart], list[bool]]:
+    def read() -> tuple[Study, Relatives]:
         study = read_study(
             genotypes,
             phenotypes,
@@ -149,24 +174,25 @@ def map_genes(
             covariate_ids=covariate_ids,
             categorical=categorical,
         )
-        studies.append(study)
         if cis is not None and not study.phenotypes.places:
             raise ValueError(
                 "a cis window needs the genes' positions: give the phenotypes as a BED"
             )
-        if comm is not None and not study.parts:
-            raise ValueError("MPI shares only PLINK .bed files")
-        return study.parts, study.used.tolist()
+        return study, Relatives(study, kinship, loco)
 
-    names = {"phenotypes": _name(phenotypes), "covariates": _name(covariates)}
-    inputs = {"genotypes": [str(path) for path in matrices.as_paths(genotypes)]} | names
+    sources = {"phenotypes": phenotypes, "covariates": covariates, "kinship": kinship, "loco": loco}
+    inputs = {"genotypes": [str(path) for path in matrices.as_paths(genotypes)]}
+    launch = Launch(
+        read=read,
+        plan=plan,
+        inputs=inputs | {name: _name(source) for name, source in sources.items()},
+        out=None if out is None else Path(out),
+        chunk=_chunk(chunk, out),
+        plot=plot,
+        progress=progress,
+        memory=memory,
+        threads=_engine.threads_from(n_threads),
+    )
     if comm is None:
-        prepare()
-        X, variants = studies[0].open(matrices.as_bytes(memory))
-        return run(Mapper(X, studies[0], variants, plan, threads), inputs, folder, plot, progress)
-    budget = matrices.UNLIMITED if memory is None else matrices.as_bytes(memory)
-    with mpi._serve(prepare, comm, budget, threads) as served:
-        if served is None:
-            return None
-        mapper = Mapper(served, studies[0], studies[0].variants(), plan, threads)
-        return run(mapper, inputs, folder, plot, progress)
+        return launch.alone()
+    return launch.sharing_genes(comm) if plan.reads_windows else launch.sharing_variants(comm)

@@ -4,16 +4,15 @@ import gzip
 import json
 import shutil
 from collections.abc import Iterable
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from fractile._io.output import table_bytes, whole_file, write_bytes
-from fractile.eqtl._mapping import ALLELES, Batch
+from fractile.eqtl._plan import ALLELES, Batch
 
-_RESULTS = ("effects.tsv", "top.tsv", "genes.tsv", "pvalues.tsv.gz")
+_RESULTS = ("effects.tsv", "top.tsv", "genes.tsv", "credible_sets.tsv", "pvalues.tsv.gz")
 #: What two runs must share for one to resume the other.
 _IDENTITY = ("format", "settings", "fingerprint")
 
@@ -34,25 +33,33 @@ def _add_alleles(part: Path, width: int, variants: pd.DataFrame) -> None:
 
 
 class Folder:
+    """Chunks and ranks may open it at the same time, and each write checkpoints of their own."""
+
     def __init__(self, path: Path, record: dict[str, Any]) -> None:
         self.path, self._checkpoints = path, path / "checkpoints"
-        if (path / "run.json").exists():
-            self._require_same_run(record)
-        elif others := [name for name in (*_RESULTS, "checkpoints") if (path / name).exists()]:
-            raise ValueError(f"{path} has {others[0]}, from something else; name another folder")
-        path.mkdir(parents=True, exist_ok=True)
-        self.write_record(record)
+        # The record is written first, so it is looked for last.
+        others = [name for name in (*_RESULTS, "checkpoints") if (path / name).exists()]
+        if not (path / "run.json").exists():
+            if others:
+                raise ValueError(
+                    f"{path} has {others[0]}, from something else; name another folder"
+                )
+            path.mkdir(parents=True, exist_ok=True)
+            self.write_record(record)
+        self._require_same_run(record)
         self._checkpoints.mkdir(exist_ok=True)
-        for leftover in (*path.glob(".*.partial"), *self._checkpoints.glob(".*.partial")):
-            leftover.unlink()
+
+    def remove_leftovers(self) -> None:
+        """Remove what killed runs left half written. No other may be running."""
+        for leftover in (*self.path.glob(".*.partial"), *self._checkpoints.glob(".*.partial")):
+            leftover.unlink(missing_ok=True)
 
     def _require_same_run(self, record: dict[str, Any]) -> None:
         try:
             old = json.loads((self.path / "run.json").read_bytes())
+            settings = old["settings"], record["settings"]
             changed = [
-                key
-                for key, value in record["settings"].items()
-                if old["settings"].get(key) != value
+                k for k in settings[1] | settings[0] if settings[0].get(k) != settings[1].get(k)
             ]
         except (ValueError, KeyError, TypeError, AttributeError):
             raise ValueError(
@@ -85,7 +92,7 @@ class Folder:
                 for frame in pvalues:
                     rounded = table_bytes(frame, header=False, digits=6)
                     stream.write(gzip.compress(rounded, compresslevel=1))
-        write_bytes(self._file(number, ".json"), json.dumps(asdict(batch)).encode())
+        write_bytes(self._file(number, ".json"), json.dumps(vars(batch)).encode())
 
     def write_tables(self, tables: dict[str, pd.DataFrame]) -> None:
         for name, frame in tables.items():

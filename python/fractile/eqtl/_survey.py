@@ -5,28 +5,10 @@ import numpy as np
 from fractile import _core
 from fractile._types import Floats, Indices
 
-#: A variant with less than this share of its variance left after the covariates is not tested.
-_LEFT_AFTER_COVARIATES = 1e-10
 #: Twins have the same fingerprint to within rounding, and a correlation of ±1 as nearly.
 _SAME = 1e-9
-
-
-def _orthonormal(covariates: Floats, present: Floats) -> Floats:
-    """Return a row for each direction that the centred covariates span on these samples."""
-    origin = covariates[:, [np.argmax(present)]]
-    centred = (
-        covariates
-        - origin
-        - ((covariates - origin) * present).sum(1, keepdims=True) / present.sum()
-    ) * present
-    norms = np.linalg.norm(centred, axis=1)
-    if not norms.any():
-        return np.empty((0, len(present)))
-    _, sizes, directions = np.linalg.svd(
-        centred[norms > 0] / norms[norms > 0, None], full_matrices=False
-    )
-    basis: Floats = directions[sizes > 1e-8] * present
-    return basis
+#: Up to this many columns are fetched one by one, and more by a pass over their range.
+_FEW = 32
 
 
 class Survey:
@@ -42,11 +24,15 @@ class Survey:
         last: int,
         threads: int,
     ) -> None:
-        self._X, self._present, self._threads = X, present, threads
+        self._X, self.threads = X, threads
+        #: The samples, as rows of X. Vectors that go in or out have a value for each of them.
+        self.rows: Indices = np.flatnonzero(present)
+        self.covariates: Floats = np.ascontiguousarray(covariates[:, self.rows])
+        #: An orthonormal row for the intercept, and for each direction of the covariates.
+        self.basis = _core.covariate_basis(self.covariates)
         self.weights = None if present.all() else present
-        basis = _orthonormal(covariates, present)
-        probe = np.random.default_rng(0).standard_normal(len(present)) * present
-        vectors = np.vstack([probe / np.linalg.norm(probe), basis])
+        probe = np.random.default_rng(0).standard_normal(len(self.rows))
+        vectors = self._on_all_rows(np.vstack([probe / np.linalg.norm(probe), self.basis[1:]]))
         self.maf, self.norms, self.lengths, self._fingerprints = np.zeros((4, X.shape[1]))
         # In runs, so that the products with many covariates stay small.
         step = max(1024, 2**22 // len(vectors))
@@ -58,7 +44,7 @@ class Survey:
             products /= np.where(spread > 0, self.lengths[run], np.inf)
             left = (spread > 0) * (1 - np.einsum("ij,ij->j", products[1:], products[1:]))
             #: The norm of each variant's residual on the covariates, over its own norm.
-            self.norms[run] = np.sqrt(left * (left > _LEFT_AFTER_COVARIATES))
+            self.norms[run] = np.sqrt(left * (left > _core.LEFT_AFTER_COVARIATES))
             self.maf[run] = np.maximum(0, np.minimum(center, copies[run] - center)) / copies[run]
             self._fingerprints[run] = np.abs(products[0])
         self._order = first + np.argsort(self._fingerprints[first:last], kind="stable")
@@ -73,16 +59,35 @@ class Survey:
         others = others[(others != column) & (self.lengths[others] > 0)]
         if not len(others):
             return np.empty(0, np.int64)
-        values = self._X.gather(np.r_[column, others], 1)[self._present > 0]
+        values = self.genotypes(np.r_[column, others])
         values -= values.mean(axis=0)
         products = np.einsum("i,ij->j", values[:, 0], values[:, 1:])
         same = np.abs(products) > (1 - _SAME) * self.lengths[column] * self.lengths[others]
         return np.compress(same, others)
 
-    def statistics(self, duals: Floats, quantiles: Floats, columns: Indices) -> Floats:
-        """Return the rank-score statistic of these ascending columns, a row for each dual."""
-        first, last = int(columns[0]), int(columns[-1]) + 1
-        found = _core.column_products(self._X, self.weights, first, last, duals, self._threads)
-        scores = found["products"][:, columns - first] / (self.lengths * self.norms)[columns]
-        statistics: Floats = scores**2 / (quantiles * (1 - quantiles))[:, None]
-        return statistics
+    def genotypes(self, columns: Indices) -> Floats:
+        """Return samples by variants."""
+        values = self._X.gather(columns, 1 if len(columns) <= _FEW else self.threads)
+        return values if self.weights is None else np.asfortranarray(values[self.rows])
+
+    def view(self, columns: Indices) -> _core.Variants:
+        return _core.Variants(
+            self._X, columns=columns, rows=self.rows, basis=self.basis, threads=self.threads
+        )
+
+    def residual_norms(self, columns: Indices) -> Floats:
+        return self.lengths[columns] * self.norms[columns]
+
+    def products(self, vectors: Floats, columns: Indices) -> Floats:
+        """Return the product of each vector, a row, with each of these columns, centred."""
+        if len(columns) <= _FEW:
+            values = self.genotypes(columns)
+            return np.asarray(np.einsum("ki,ij->kj", vectors, values - values.mean(axis=0)))
+        first, last, padded = int(columns.min()), int(columns.max()) + 1, self._on_all_rows(vectors)
+        found = _core.column_products(self._X, self.weights, first, last, padded, self.threads)
+        return found["products"][:, columns - first]
+
+    def _on_all_rows(self, vectors: Floats) -> Floats:
+        padded = np.zeros((len(vectors), self._X.shape[0]))
+        padded[:, self.rows] = vectors
+        return padded
