@@ -22,6 +22,7 @@ GROUPS = [
     ["src/plq", "src/algebra"],
     ["src/solvers"],
     ["src/models"],
+    ["src/inference"],
     ["src/matrix"],
     ["src/genetics"],
     ["src/runtime", "src/kernels", "src/cluster"],

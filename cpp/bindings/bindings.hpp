@@ -36,6 +36,7 @@ Callback interruptible(py::handle progress);
 
 void bind_cluster(py::module_& module);
 void bind_genetics(py::module_& module);
+void bind_inference(py::module_& module);
 void bind_matrices(py::module_& module);
 void bind_models(py::module_& module);
 void bind_plq(py::module_& module);

@@ -32,6 +32,7 @@ PYBIND11_MODULE(_core, module) {
     });
     bind_matrices(module);
     bind_models(module);
+    bind_inference(module);
     bind_cluster(module);
     bind_genetics(module);
     bind_plq(module);

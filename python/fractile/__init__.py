@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from fractile._estimators.omp_cv import QuantileOMPCV
     from fractile._estimators.paths import lasso_path, omp_path
     from fractile._estimators.regressor import QuantileRegressor
+    from fractile._inference.formula import quantreg
+    from fractile._inference.infer import infer
     from fractile._io.matrices import open_matrix
     from fractile._io.table_model import load_model
 
@@ -31,6 +33,7 @@ __all__ = [
     "credible_sets",
     "datasets",
     "eqtl",
+    "infer",
     "lasso_path",
     "load_model",
     "mpi",
@@ -38,6 +41,7 @@ __all__ = [
     "open_matrix",
     "plot",
     "plq",
+    "quantreg",
 ]
 
 # Names load when first used, so that importing the package does not import scikit-learn.
@@ -48,10 +52,12 @@ _HOMES = {
     "QuantileOMPCV": "_estimators.omp_cv",
     "QuantileRegressor": "_estimators.regressor",
     "credible_sets": "_credible_sets",
+    "infer": "_inference.infer",
     "lasso_path": "_estimators.paths",
     "load_model": "_io.table_model",
     "omp_path": "_estimators.paths",
     "open_matrix": "_io.matrices",
+    "quantreg": "_inference.formula",
 }
 
 if not TYPE_CHECKING:

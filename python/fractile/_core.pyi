@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fractile._engine import Job, Settings
+from fractile._inference.resampling import FittedProblem
 from fractile._io.parts import FilePart
 from fractile._io.sources import ColumnSource
 from fractile._types import Floats, Indices, Progress
@@ -97,6 +98,19 @@ def credible_sets(
     precision: Callable[[Floats], Floats] | None = None,
     squares: Floats | None = None,
 ) -> dict[str, Any]: ...
+def bootstrap(
+    problem: FittedProblem,
+    labels: Indices,
+    counts: Floats,
+    draws: int,
+    seed: int,
+    threads: int,
+    progress: Progress | None,
+    /,
+) -> tuple[Floats, int]: ...
+def invert_rank_test(
+    problem: FittedProblem, directions: Floats, cutoffs: Floats, threads: int, /
+) -> list[float]: ...
 def instruction_set() -> str: ...
 def instruction_sets() -> list[str]: ...
 def use_instruction_set(name: str, /) -> None: ...

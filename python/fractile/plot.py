@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fractile._extras import require
+from fractile._inference.figure import MOST_PANELS, draw_bands, inches
 from fractile._inputs import as_numbers, as_response
 from fractile._losses import loss
 from fractile._printable import printable
@@ -14,8 +15,18 @@ from fractile._types import Floats, MatrixLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import FigureBase
 
-__all__ = ["coefficient_path", "coefficients", "cross_validation", "losses", "residual_qq"]
+    from fractile._inference.result import Inference
+
+__all__ = [
+    "coefficient_bands",
+    "coefficient_path",
+    "coefficients",
+    "cross_validation",
+    "losses",
+    "residual_qq",
+]
 
 #: As many lines as the default colours tell apart get a label; the others are grey.
 _LABELLED = 10
@@ -176,6 +187,29 @@ def coefficients(
     if not len(used):
         ax.text(0.5, 0.7, "no column was chosen", ha="center", transform=ax.transAxes)
     return ax
+
+
+def coefficient_bands(
+    result: "Inference", *, names: Sequence[str] | None = None, figure: "FigureBase | None" = None
+) -> "list[Axes]":
+    """Draw each coefficient of `infer` or `quantreg` against the quantile, with its interval.
+
+    There is a panel for each of `names`, by default for all, in `figure` or in a new one.
+    """
+    if not hasattr(result, "lower"):
+        raise ValueError("coefficient_bands needs the result of infer or quantreg")
+    shown = result.names if names is None else [names] if isinstance(names, str) else list(names)
+    if unknown := [name for name in shown if name not in result.names]:
+        raise ValueError(f"the result has no coefficient named {unknown[0]!r}")
+    if not 0 < len(shown) <= MOST_PANELS:
+        raise ValueError(f"choose from 1 to {MOST_PANELS} coefficients with names=[...]")
+    if figure is None:
+        require("cli", "matplotlib")
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(figsize=inches(len(shown)), layout="constrained")
+    places = map(result.names.index, shown)
+    return draw_bands(figure, result, {j: _label(result.names, j) for j in places})
 
 
 def _normal_qq(ax: "Axes", residuals: Floats, quantile: float) -> None:

@@ -52,6 +52,8 @@ def register(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
     add("--categorical", nargs="+", default=[], metavar="COLUMN", help="make dummies of these")
     add("--cv", type=int, metavar="FOLDS", help="choose the size or penalty by cross-validation")
     add("--calibrate", action="store_true", help="undo --kappa's pull toward the median")
+    add("--summary", action="store_true", help="add standard errors, intervals and p-values")
+    add("--clusters", metavar="COLUMN", help="--summary for rows that depend on others so labelled")
     add("--out", metavar="MODEL.json", help="save the model")
     add("--plot", metavar="FILE", help="draw the coefficients and the residuals")
     add("--json", action="store_true", help="print the model as JSON")
@@ -166,6 +168,7 @@ def _name_the_emptiest(table: "Table", terms: "list[Term]") -> None:
 def fit(arguments: argparse.Namespace) -> int:
     import numpy as np
 
+    from fractile._cli import summary
     from fractile._io import table_model
     from fractile._io.table import read_table
     from fractile._io.terms import Term, choose_terms, encode
@@ -179,9 +182,14 @@ def fit(arguments: argparse.Namespace) -> int:
     table = read_table(arguments.table)
     target = table.find(arguments.target)
     left_out = {target, *map(table.find, arguments.ignore)}
-    names = [name for name in table.columns if name not in left_out]
     y, categorical = table.numbers(target), set(map(table.find, arguments.categorical))
-    terms, complete = choose_terms(table, names, ~np.isnan(y), categorical, _HINTS)
+    wanted, labels = ~np.isnan(y), None
+    if arguments.clusters is not None:
+        left_out.add(table.find(arguments.clusters))
+        labels = summary.cluster_labels(table, table.find(arguments.clusters))
+        wanted &= [label is not None for label in labels]
+    names = [name for name in table.columns if name not in left_out]
+    terms, complete = choose_terms(table, names, wanted, categorical, _HINTS)
     features = [name for term in terms for name in term.features]
     if not features or len(set(features)) < len(features):
         why = "a column named like another's dummy" if features else "no column besides the target"
@@ -197,11 +205,19 @@ def fit(arguments: argparse.Namespace) -> int:
     document = table_model.to_document(
         target, terms, estimator, method, len(y), table.rows - len(y)
     )
+    text, result = _summary(document, features), None
+    if arguments.summary or labels is not None:
+        clusters = None if labels is None else labels[complete]
+        result = summary.summarise(estimator, X, y, features, clusters)
     if arguments.out:
         table_model.save(document, arguments.out)
-    if arguments.plot:
+    if result is not None:
+        text, document = f"{text}\n\n{result}", document | {"summary": summary.to_document(result)}
+        if arguments.plot:
+            summary.draw(arguments.plot, result)
+    elif arguments.plot:
         _draw(arguments.plot, estimator, X, y, features)
-    print(json.dumps(document, indent=1) if arguments.json else _summary(document, features))
+    print(json.dumps(document, indent=1) if arguments.json else text)
     return 0
 
 
