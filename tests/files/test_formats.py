@@ -101,6 +101,12 @@ def test_files_written_by_plink2(tmp_path):
         arguments = f"plink2 --memory 640 --threads 1 --bfile g {options} --out {name[0]}"
         subprocess.run(arguments.split(), cwd=tmp_path, check=True, capture_output=True)
         assert_same_tables(mapped(tmp_path / name), expected)
+    for name in "a.pgen", "a.pvar.zst", "c.bgen", "d.bcf":
+        content = (tmp_path / name).read_bytes()
+        (tmp_path / name).write_bytes(content[:-30])
+        with pytest.raises(ValueError, match=name):
+            open_matrix(tmp_path / name.replace("pvar.zst", "pgen"))
+        (tmp_path / name).write_bytes(content)
 
 
 def test_several_alleles_and_haploid_samples(tmp_path):

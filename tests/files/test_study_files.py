@@ -220,6 +220,7 @@ def test_positions_past_32_bits():
         (f"seqnames start end width strand gene_id {S}", f"1 99 100 2 + y {Y}"),
         (f'"" X.chr start end gene {S}', f"1 1 99 100 y {Y}"),
         (f"gene chr start end {S}", f"y 1 99 100 {Y}"),
+        (f"#chr start end {S} gene_id", f"1 99 100 {Y} y"),
     ],
 )
 def test_beds_with_other_columns(table):
@@ -269,6 +270,30 @@ def test_bad_records_name_the_cause_and_the_position(record, message):
 def test_a_vcf_whose_header_lacks_a_sample_is_refused():
     with pytest.raises(ValueError, match="it has 7 samples, and the header has 6"):
         open_matrix(vcf(f"GT {C}", samples=S[2:]))
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        (f"X 5 w A G . . . GT {C[:-3]}-inf", "at X:5: sample g has '-inf' for GT"),
+        (f"1 5 w A G . . . GT {C} 0/0", "at 1:5: it has 8 samples, and the header has 7"),
+        (f"#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT {S}", "it is a line of a header"),
+    ],
+)
+def test_a_bad_later_record_is_refused_though_no_contig_is_declared(line, message):
+    with pytest.raises(ValueError, match=rf"g\.vcf, record 2.*{message}"):
+        open_matrix(vcf(f"GT {C}", line))
+
+
+def test_a_fam_that_lost_a_line_is_noticed_though_the_size_fits():
+    genotypes, fam = (
+        fileset(np.random.default_rng(0).binomial(2, 0.3, (7, 50)) * 1.0),
+        Path("g.fam"),
+    )
+    assert open_matrix(genotypes).shape == (7, 50)
+    fam.write_text(fam.read_text().split("\n", 1)[1])
+    with pytest.warns(UserWarning, match=r"more than the 6 samples of g\.fam"):
+        open_matrix(genotypes)
 
 
 def test_missing_codes_are_no_values():

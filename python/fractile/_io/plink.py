@@ -2,6 +2,8 @@
 
 import csv
 import os
+import re
+import warnings
 from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
@@ -20,6 +22,11 @@ if TYPE_CHECKING:
 MAGIC = b"\x6c\x1b\x01"
 _BIM = ("CHROM", "ID", "CM", "POS", "ALT", "REF")
 _COLUMNS = dict(zip(("CHROM", "ID", "POS", "ALT", "REF"), VARIANT_COLUMNS, strict=True))
+_FIELD = re.compile(r"[^ \t\n]+")
+#: The variants whose last byte is looked at.
+_PADDING_SAMPLE = 200
+#: Random bits would make a quarter of a sample's calls missing.
+_MOST_MISSING = 0.1
 _SEXES = ("0", "1", "2", "-9", "NA", "M", "F", "U", "MALE", "FEMALE", ".")
 
 
@@ -69,7 +76,7 @@ def _top(stream: TextIO) -> tuple[int, list[str] | None, list[str]]:
     """Return the lines above the first variant, the names on the last of them, and its fields."""
     count, names = 0, None
     for line in stream:
-        if (fields := line.split()) and fields[0][0] != "#":
+        if (fields := _FIELD.findall(line)) and fields[0][0] != "#":
             return count, names, fields
         count += 1
         if fields and fields[0].upper() == "#CHROM":
@@ -80,6 +87,21 @@ def _top(stream: TextIO) -> tuple[int, list[str] | None, list[str]]:
 def count_variants(path: Path) -> int:
     with open_text(path) as lines:
         return bool(_top(lines)[2]) + sum(not line.isspace() for line in lines)
+
+
+def _holds_another_sample(bed: Path, samples: int, variants: int) -> bool:
+    """Return whether the bits after the last sample look like the genotypes of one more.
+
+    Four samples share a byte, so the size of the file seldom shows that its .fam has lost a line.
+    """
+    if samples % 4 == 0:
+        return False
+    codes, width = Counter[int](), (samples + 3) // 4
+    with open(bed, "rb", buffering=0) as stream:
+        for variant in range(0, variants, max(1, variants // _PADDING_SAMPLE)):
+            stream.seek(len(MAGIC) + (variant + 1) * width - 1)
+            codes[stream.read(1)[0] >> 2 * (samples % 4) & 3] += 1
+    return len(codes) > 1 and codes[1] < _MOST_MISSING * codes.total()
 
 
 def checked_shape(bed: Path) -> tuple[People, int]:
@@ -101,6 +123,13 @@ def checked_shape(bed: Path) -> tuple[People, int]:
             f"{bed} has {size:,} bytes, but the {len(samples):,} samples of {bed.stem}.fam and the "
             f"{variants:,} variants of {bed.stem}.bim need {expected:,}: one of the three is "
             "truncated, or from another fileset"
+        )
+    if _holds_another_sample(bed, len(samples), variants):
+        warnings.warn(
+            f"{bed} seems to hold more than the {len(samples):,} samples of {bed.stem}.fam. If "
+            "that has lost a line, the later samples get the genotypes of others; restore it, and "
+            "drop samples with plink --remove",
+            stacklevel=2,
         )
     return people, variants
 

@@ -31,7 +31,7 @@ def split_rows(lines: Iterable[str], separator: str, first_line: int = 1) -> Ite
     """Yield every row, blank ones too, reading no line before it is needed."""
     ended: list[bool] = []
     if separator == " ":
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+        lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
     # The reader asks for a line past the last only when it has no row, or is inside a quote.
     watched = chain(lines, iter(lambda: ended.append(True), None))
     reader = csv.reader(watched, delimiter=separator, skipinitialspace=True)

@@ -79,19 +79,25 @@ def rereadable(path: FilePath, most: int) -> Iterator[FilePath]:
 
 
 @contextmanager
-def open_text(path: FilePath, name: FilePath | None = None) -> Iterator[TextIO]:
-    """Open a file for reading as text, with every kind of line ending turned into one.
-
-    `name` stands for the file in messages.
-    """
-    name = name or path
+def open_bytes(path: FilePath, name: FilePath) -> Iterator[io.BufferedReader | gzip.GzipFile]:
+    """Open a file, plain or gzip. `name` stands for it in messages."""
     try:
         with open(path, "rb") as raw:
-            stream = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+            yield gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise ValueError(f"{name} is truncated or damaged: {error}") from None
+
+
+@contextmanager
+def open_text(path: FilePath, name: FilePath | None = None) -> Iterator[TextIO]:
+    """Open a file for reading as text, with every kind of line ending turned into one."""
+    name = name or path
+    try:
+        with open_bytes(path, name) as stream:
             encoding = _encoding(stream.peek(1024)[:1024], name)
             errors = "fractile-western" if encoding.startswith("utf-8") else "strict"
             yield io.TextIOWrapper(stream, encoding, errors)
     except _OtherCodePageError:
         raise ValueError(f"{name} is in neither UTF-8 nor Latin-1; save it as UTF-8") from None
-    except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
+    except UnicodeError as error:
         raise ValueError(f"{name} is truncated or damaged: {error}") from None

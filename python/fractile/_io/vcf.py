@@ -2,11 +2,12 @@
 
 import gzip
 import os
+import re
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from itertools import count, islice
+from itertools import count, dropwhile, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -16,7 +17,7 @@ from fractile._extras import require
 from fractile._io.genotypes import People, VariantList
 from fractile._io.parts import FilePart
 from fractile._io.spool import Spool
-from fractile._io.text import open_text
+from fractile._io.text import open_bytes, open_text
 from fractile._io.vcf_records import FIXED_FIELDS, NO_VALUES, ROUNDING, find_fault, read_record
 
 if TYPE_CHECKING:
@@ -27,9 +28,15 @@ SUFFIXES = (".vcf", ".vcf.gz", ".vcf.bgz", ".bcf")
 _BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _BGZF_MARK = slice(12, 14)
 _TAIL_BYTES = 2**16
+#: What a header's line can hold. Version 4.2 names a contig of the assembly file as <ID>.
+_CONTIG = re.compile(r'[^\s,<>"]+|<[^\s,<>"]+>')
 
 _Result = TypeVar("_Result")
 Converted = tuple[list[FilePart], "pd.DataFrame", str]
+
+
+class _UntidyError(ValueError):
+    """A refusal that another encoding, or stray white space, may be the cause of."""
 
 
 def is_vcf(path: Path) -> bool:
@@ -48,9 +55,9 @@ def _forgiving(read: Callable[[Path, Path], _Result], path: Path) -> _Result:
                 raise ValueError(f"{path} is truncated: it lacks the block that ends a BGZF file")
     try:
         return read(path, path)
-    except ValueError:
+    except (_UntidyError, UnicodeError) as error:
         if path.suffix.lower() == ".bcf":
-            raise
+            raise ValueError(f"{path} is not a whole BCF file, or names a sample twice") from error
     with tempfile.TemporaryDirectory() as folder, open_text(path) as lines:
         copy = Path(folder, "tidy.vcf.gz")
         with gzip.open(copy, "wt", compresslevel=1, encoding="utf-8", newline="\n") as tidy:
@@ -65,7 +72,7 @@ def _open(source: Path, path: Path) -> Any:
     try:
         return cyvcf2.VCF(os.path.abspath(source))
     except Exception as error:  # cyvcf2 raises plain Exception
-        raise ValueError(f"{path} has no valid VCF header, or names a sample twice") from error
+        raise _UntidyError(f"{path} has no valid VCF header, or names a sample twice") from error
 
 
 def _samples(source: Path, path: Path) -> list[str]:
@@ -80,39 +87,65 @@ def read_samples(path: Path) -> People:
     return People(path, _forgiving(_samples, path), None, [])
 
 
-def _fault(source: Path, path: Path, record: int, samples: list[str]) -> tuple[str, str | None]:
-    """Return where a record is, counted from 0, and what its text shows to be wrong with it."""
-    if path.suffix.lower() != ".bcf":
-        with open_text(source, path) as lines:
-            body = (line for line in lines if not line.startswith("#"))
-            for line in islice(body, record, record + 1):
-                place = ":".join(field[:40] for field in line.split(None, 2)[:2])
-                return f"record {record + 1}, at {place}", find_fault(line, samples)
-    return f"record {record + 1}", None
+def _refusal(line: str, path: Path, record: int, samples: list[str]) -> ValueError:
+    """`record` counts from 0. `line` is its text, which a BCF does not have."""
+    place = ":".join(field[:40] for field in line.split(None, 2)[:2])
+    cause = line and find_fault(line, samples)
+    return ValueError(
+        f"{path}, record {record + 1}{place and f', at {place}'}: "
+        f"{cause or 'it is damaged, or a value is not of its declared type'}"
+    )
+
+
+def _lines(source: Path, path: Path) -> Iterator[bytes]:
+    """Yield the records of a text file, and nothing for BCF."""
+    with open_bytes(source, path) as stream:
+        if not stream.peek(3).startswith(b"BCF"):
+            names_and_records = dropwhile(lambda line: line[:2] == b"##" or line.isspace(), stream)
+            yield from islice(names_and_records, 1, None)
+
+
+def _chromosomes(source: Path, path: Path, samples: list[str]) -> set[str]:
+    """Return the chromosomes of a text file, and refuse a line with the wrong number of fields.
+
+    htslib ignores samples past those of the header, so one that lacks a name would shift them.
+    """
+    found = set()
+    for number, line in enumerate(_lines(source, path)):
+        if line.isspace() or line.strip() != line.removesuffix(b"\n").removesuffix(b"\r"):
+            raise _UntidyError(f"{path}, record {number + 1}: it has stray white space")
+        fields = line.count(b"\t") + 1
+        if fields != FIXED_FIELDS + len(samples) or line.startswith(b"#") or b"\0" in line:
+            raise _refusal(line.decode(errors="replace"), path, number, samples)
+        found.add(line[: line.index(b"\t")])
+    return {name.decode() for name in found}
+
+
+def _complete_header(reader: Any, chromosomes: set[str], path: Path) -> None:
+    """cyvcf2 hands on a half-parsed record, or crashes, if a bad one has an undeclared contig."""
+    header = reader.raw_header
+    if "##FORMAT=<ID=DS," not in header:  # htslib would read it as text
+        reader.add_to_header('##FORMAT=<ID=DS,Number=A,Type=Float,Description="Dosage">')
+    for name in sorted(chromosomes - set(re.findall("^##contig=<ID=([^,>]*)", header, re.M))):
+        try:
+            if not _CONTIG.fullmatch(name):
+                raise ValueError(name)
+            reader.add_to_header(f"##contig=<ID={name}>")
+        except Exception:  # cyvcf2 raises plain Exception
+            raise ValueError(f"{path}: {name[:40]!r} cannot be the name of a chromosome") from None
 
 
 def _records(source: Path, path: Path, samples: list[str]) -> Iterator[Any]:
-    # htslib ignores samples past those of the header, so one that lacks a name would shift them.
-    place, cause = _fault(source, path, 0, samples)
-    if cause and "the header has" in cause:
-        raise ValueError(f"{path}, {place}: {cause}")
     with closing(_open(source, path)) as reader:
-        if "##FORMAT=<ID=DS," not in reader.raw_header:  # htslib would read it as text
-            reader.add_to_header('##FORMAT=<ID=DS,Number=A,Type=Float,Description="Dosage">')
+        _complete_header(reader, _chromosomes(source, path, samples), path)
         for number in count():
             try:
                 record = next(reader, None)
-                if record is not None and not record.FORMAT:
-                    raise ValueError  # the line stops early, and its alleles may not be read
             except MemoryError:
                 raise
             except Exception:  # cyvcf2 raises plain Exception, and does not say why
-                place, cause = _fault(source, path, number, samples)
-                cause = (
-                    cause
-                    or "it has no FORMAT, is cut short, or a value is not of its declared type"
-                )
-                raise ValueError(f"{path}, {place}: {cause}") from None
+                line = next(islice(_lines(source, path), number, None), b"")
+                raise _refusal(line.decode(errors="replace"), path, number, samples) from None
             if record is None:
                 return
             yield record
@@ -142,7 +175,7 @@ def _convert(source: Path, path: Path, stem: Path, imputed_from: list[bool] | No
         chrom, position, records = record.CHROM, _position(record), records + 1
         try:
             values, copies = read_record(record, len(samples), events)
-        except MemoryError:
+        except (MemoryError, UnicodeError):
             raise
         except Exception as error:
             raise ValueError(f"{path}, record {records}, at {chrom}:{position}: {error}") from None

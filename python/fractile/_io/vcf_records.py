@@ -84,6 +84,8 @@ def read_record(record: Any, samples: int, events: Counter[str]) -> tuple[Values
 def find_fault(line: str, samples: list[str]) -> str | None:
     """Return what is wrong with the text of a record, if it is one of the usual things."""
     fields = line.strip().split("\t")
+    if line.startswith("#"):
+        return "it is a line of a header; join files with bcftools concat"
     if len(fields) <= FIXED_FIELDS:
         return f"it has only {len(fields)} fields between tabs"
     if not (fields[1].isascii() and fields[1].isdigit()):

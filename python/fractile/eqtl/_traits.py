@@ -22,6 +22,8 @@ _PEDIGREE = ("fid", "sid", "pat", "mat")
 #: What QTLtools and Bioconductor put beside a gene's name.
 _BED_EXTRAS = ("gid", "strand", "width", "length", "score")
 _GENE_HEADS = re.compile("gene|id|name|pheno|trait|feature|probe|symbol|entrez")
+#: Among the samples, only a name that no sample would have marks the genes.
+_GENE_COLUMN = re.compile("(gene|phenotype|covariate)([ ._]?(id|name|symbol))?")
 _PLINK_MISSING, _PLINK_NO_LEVEL = -9, "NONE"
 _HINTS = ("; mend it, or name the covariate in --categorical", "")
 
@@ -135,6 +137,8 @@ def _name_column(grid: Grid, samples: Samples, taken: set[int], kind: str) -> in
     """Return the first column that can hold the names, where the samples are in the header."""
     free = [k for k, name in enumerate(grid.header) if k not in taken]
     named = [k for k in free if head(grid.header[k]) not in _BED_EXTRAS]
+    if named and samples.count([grid.header[named[0]]]):
+        named = [k for k in named if _GENE_COLUMN.fullmatch(head(grid.header[k]))]
     first, *rest = named if named and not samples.count([grid.header[named[0]]]) else free
     numbered = grid.header[first] in ROW_NAMES and counts_rows(list(grid.column(first)))
     if numbered and rest and (taken or _GENE_HEADS.search(head(grid.header[rest[0]]))):
