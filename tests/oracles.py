@@ -27,10 +27,20 @@ class Problem:
     fit_intercept: bool = True
     standardize: bool = True
     weights: np.ndarray | None = None
+    signs: np.ndarray | None = None
 
     @property
     def parameters(self):
-        return {k: v for k, v in vars(self).items() if k not in ("X", "y", "weights")}
+        hidden = ("X", "y", "weights", *(["signs"] if self.signs is None else []))
+        return {k: v for k, v in vars(self).items() if k not in hidden}
+
+    @property
+    def sides(self):
+        return np.zeros(self.X.shape[1]) if self.signs is None else np.asarray(self.signs)
+
+    def scores(self, z):
+        """Return how far each z goes in a direction that its coefficient may take."""
+        return np.where(self.sides == 0, np.abs(z), self.sides * z)
 
     @property
     def w(self):
@@ -53,6 +63,7 @@ class Problem:
     def objective(self, intercept, coef):
         _, _, spread, l1, l2 = self.standardised()
         b = coef * spread
+        assert (self.sides * coef >= 0).all()
         fit = self.w @ rho(self.y - intercept - self.X @ coef, self.quantile, self.kappa)
         return fit + l1 @ np.abs(b) + l2 @ b**2 / 2
 
@@ -66,7 +77,7 @@ class Problem:
         g = self.w * u
         assert u.min() >= self.quantile - 1
         assert u.max() <= self.quantile
-        excess = np.maximum(np.abs(Z.T @ g) - l1, 0)
+        excess = np.maximum(self.scores(Z.T @ g) - l1, 0)
         assert excess[l2 == 0].max(initial=0) <= 1e-10
         y = self.y
         if self.fit_intercept:
@@ -83,28 +94,32 @@ class Problem:
         rows, n = self.w > 0, np.count_nonzero(self.w)
         A, y, w = Z[rows], (self.y[rows] - offset) / scale, n * self.w[rows]
         l1, l2 = np.minimum(n * l1, 4 * n), n * l2 * scale
+        sides = self.sides
         if self.fit_intercept:
-            A, l1, l2 = np.c_[A, np.ones(n)], np.r_[l1, 0], np.r_[l2, 0]
+            A, l1, l2, sides = np.c_[A, np.ones(n)], np.r_[l1, 0], np.r_[l2, 0], np.r_[sides, 0]
         if self.kappa == 0 and not l2.any():
-            b = _highs(A, y, w, self.quantile, l1)
+            b = _highs(A, y, w, self.quantile, l1, sides)
         else:
-            b = _clarabel(A, y, w, self.quantile, self.kappa / scale, l1, l2)
+            b = _clarabel(A, y, w, self.quantile, self.kappa / scale, l1, l2, sides)
+        b = np.where(sides * b < 0, 0, b)
         coef = scale * b[: len(spread)] / np.where(spread > 0, spread, np.inf)
         return (offset + scale * b[-1] - center @ coef if self.fit_intercept else 0.0), coef
 
     def on(self, columns):
         """Return the unpenalised problem on some columns."""
-        return replace(self, X=self.X[:, columns], alpha=0.0, penalty_factor=None)
+        signs = None if self.signs is None else self.sides[columns]
+        return replace(self, X=self.X[:, columns], alpha=0.0, penalty_factor=None, signs=signs)
 
 
-def _highs(A, y, w, tau, l1):
+def _highs(A, y, w, tau, l1, sides):
     """Solve the dual, max yᵀg with Aᵀg = v and g, v in boxes; its multipliers are β."""
     p = A.shape[1]
+    low, high = np.where(sides > 0, -np.inf, -l1), np.where(sides < 0, np.inf, l1)
     result = linprog(
         np.r_[-y, np.zeros(p)],
         A_eq=sp.hstack([sp.csr_array(A.T), -sp.eye(p)]),
         b_eq=np.zeros(p),
-        bounds=np.c_[np.r_[w * (tau - 1), -l1], np.r_[w * tau, l1]],
+        bounds=np.c_[np.r_[w * (tau - 1), low], np.r_[w * tau, high]],
         method="highs",
     )
     assert result.status == 0, result.message
@@ -140,8 +155,11 @@ def lasso_qp(A, y, w, tau, kappa, l1, l2):
     return P, q, constraints, np.r_[y, np.zeros(2 * p + 2 * n)], n
 
 
-def _clarabel(A, y, w, tau, kappa, l1, l2):
-    return np.array(clarabel_qp(*lasso_qp(A, y, w, tau, kappa, l1, l2)).x[: A.shape[1]])
+def _clarabel(A, y, w, tau, kappa, l1, l2, sides):
+    P, q, constraints, bounds, equalities = lasso_qp(A, y, w, tau, kappa, l1, l2)
+    signed = sp.diags(-1.0 * sides, shape=(len(sides), len(q))).tocsr()[sides != 0]
+    constraints, bounds = sp.vstack([constraints, signed]), np.r_[bounds, np.zeros(signed.shape[0])]
+    return np.array(clarabel_qp(P, q, constraints, bounds, equalities).x[: A.shape[1]])
 
 
 def assert_certified(problem, intercept, coef, dual, objective):

@@ -46,6 +46,7 @@ public:
         to.threads = from.attr("threads").cast<int>();
         to.duals = from.attr("duals").cast<bool>();
         to.covariates = array<double>(from.attr("covariates"));
+        to.signs = array<std::int8_t>(from.attr("signs"));
         to.callback = interruptible(kept_.emplace_back(from.attr("progress")));
         to.verbose = from.attr("verbose").cast<int>();
         to.log = write_to_stderr;
@@ -155,7 +156,7 @@ py::list solve_lasso(const Matrix& X, const py::list& jobs, py::handle common, d
 }
 
 py::list solve_omp(const Matrix& X, const py::list& jobs, py::handle common, const py::object& keep,
-                   bool swaps, bool every_step) {
+                   bool swaps, bool every_step, Index joint) {
     Arguments arguments;
     OmpOptions options;
     arguments.options(common, options);
@@ -163,6 +164,7 @@ py::list solve_omp(const Matrix& X, const py::list& jobs, py::handle common, con
     options.keep = arguments.array<Index>(keep);
     options.swaps = swaps;
     options.every_step = every_step;
+    options.joint = joint;
     std::vector<OmpProblem> problems;
     for (const py::handle job : jobs) {
         problems.push_back({arguments.problem(job), job.attr("size").cast<Index>()});

@@ -71,6 +71,7 @@ def solve_omp(
     keep: Indices | None,
     swaps: bool,
     every_step: bool,
+    joint: int,
     /,
 ) -> list[dict[str, Any]]: ...
 def rank_scores(X: Matrix, jobs: list[Job], settings: Settings, /) -> list[dict[str, Any]]: ...

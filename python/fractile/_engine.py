@@ -10,7 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fractile import _core
-from fractile._inputs import as_count, as_factors, as_flag, as_number, as_vector, with_column_name
+from fractile._inputs import (
+    as_count,
+    as_factors,
+    as_flag,
+    as_number,
+    as_signs,
+    as_vector,
+    with_column_name,
+)
 from fractile._types import Floats, Indices, Progress
 
 MAX_ITER = 1_000_000
@@ -66,6 +74,8 @@ class Settings(NamedTuple):
     verbose: int = 0
     #: Each call adds its counts to these.
     work: dict[str, int] | None = None
+    #: For each column, the only sign that its coefficient may have, or 0.
+    signs: NDArray[np.int8] | None = None
 
 
 class Fits(NamedTuple):
@@ -147,6 +157,7 @@ def settings_from(options: Any, X: _core.Matrix) -> Settings:
         penalty_factor=as_factors(getattr(options, "penalty_factor", None), X),
         verbose=verbosity_from(options.verbose),
         work={},
+        signs=as_signs(getattr(options, "positive", False), getattr(options, "signs", None), X),
     )
 
 
@@ -242,23 +253,28 @@ def omp(
     every_step: bool = False,
     warn_of_rank: bool = True,
     rule: str = 'n_nonzero_coefs="auto"',
+    joint: int = 1,
 ) -> list[OmpResult]:
     """Return each job's fits, from size 0 on or the last alone, and its columns in order.
 
-    `rule` is the setting that asked for an automatic size, for warnings.
+    `rule` is the setting that asked for an automatic size, for warnings. Each run of `joint` jobs,
+    which may differ only in their quantile, shares one support.
     """
     steps = sum(min(job.size, *X.shape) for job in jobs if job.size > 0) if every_step else 0
     require_room(len(jobs) + steps, X, settings)
-    results = run(_core.solve_omp, X, jobs, settings, keep, as_flag(swaps, "swaps"), every_step)
+    swapping = as_flag(swaps, "swaps")
+    results = run(_core.solve_omp, X, jobs, settings, keep, swapping, every_step, joint)
     paths = [OmpResult(Fits(**found["fits"]), found["order"]) for found in results]
     if jobs[0].size == AUTOMATIC_SIZE:
         _warn_unless_repeats(jobs[0].weights, rule)
     for job, found in zip(jobs, results, strict=True):
         if found["end"] is _core.OmpEnd.rank and warn_of_rank:
-            warn(
-                f"n_nonzero_coefs={job.size} is above the rank of X: every other column is in "
-                f"the span of the model, so OMP stopped at {len(found['order'])}"
+            reason = (
+                "is above the rank of X: every other column is in the span of the model"
+                if settings.signs is None
+                else "is out of reach: no other column can lower the loss with the sign it may have"
             )
+            warn(f"n_nonzero_coefs={job.size} {reason}, so OMP stopped at {len(found['order'])}")
             break
     _warn_unless_converged(jobs, [path.fits for path in paths], settings)
     return paths

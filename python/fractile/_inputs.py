@@ -8,7 +8,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from fractile import _core
 from fractile._types import Floats, Indices, MatrixLike, Quantiles
@@ -83,7 +83,7 @@ def with_column_name(message: str, names: Sequence[Any] | None) -> str:
     """Add its name to the position of a column of X in a message."""
     if names is None:
         return message
-    pattern = r"^((?:X|penalty_factor|keep) .*\bcolumn (\d+))"
+    pattern = r"^((?:X|penalty_factor|keep|signs) .*\bcolumn (\d+))"
     found = re.match(pattern, message)
     if not found or int(found[2]) >= len(names):
         return message
@@ -230,6 +230,23 @@ def as_factors(penalty_factor: Any, X: _core.Matrix) -> Floats | None:
     if not factors.size:
         raise ValueError("penalty_factor is empty; give one value for each column of X")
     return factors
+
+
+def as_signs(positive: Any, signs: Any, X: _core.Matrix) -> NDArray[np.int8] | None:
+    """Return the only sign that each column's coefficient may have, or 0; None if all are free."""
+    if positive is not False and as_flag(positive, "positive"):
+        if signs is not None:
+            raise ValueError("positive=True cannot be combined with signs; give signs alone")
+        return np.ones(X.shape[1], dtype=np.int8)
+    if signs is None:
+        return None
+    values = as_vector(in_column_order(signs, X, "signs", 0), "signs")
+    if len(values) != X.shape[1]:
+        raise ValueError(f"signs has {len(values)} values, but X has {X.shape[1]} columns")
+    if (bad := np.flatnonzero(~np.isin(values, (1, 0, -1)))).size:
+        message = f"signs must be 1, 0 or -1, but is {values[bad[0]]:g} at column {bad[0]}"
+        raise ValueError(with_column_name(message, X.names))
+    return values.astype(np.int8) if values.any() else None
 
 
 def as_columns(keep: Any, X: _core.Matrix) -> Indices | None:

@@ -98,6 +98,8 @@ struct Options {
     /// Takes the log's lines, on the calling thread. Without it they go to stderr.
     std::function<void(std::string_view)> log{};
     Work* work = nullptr;  ///< if set, the call adds its counts to this
+    /// For each column of X, 1 or −1 if its coefficient may have that sign only, else 0; or empty.
+    std::span<const std::int8_t> signs{};
 };
 
 enum class Status : std::uint8_t {

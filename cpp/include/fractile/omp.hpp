@@ -21,13 +21,16 @@ struct OmpOptions : Options {
     /// After the last step, exchange chosen columns for others while that lowers the loss.
     bool swaps = false;
     bool every_step = true;  ///< false returns the last fit only
+    /// Each run of this many problems, which may differ only in their quantile, shares one support.
+    /// A column is then scored by how it shifts and spreads all those quantiles.
+    Index joint = 1;
 };
 
 enum class OmpEnd : std::uint8_t {
     size,       ///< the size asked for
     noise,      ///< the best column left is no better than noise
     exact_fit,  ///< the loss is zero
-    rank,       ///< every column left is in the span of those chosen
+    rank,       ///< every column left is in the span of those chosen, or is kept out by its sign
 };
 
 struct OmpPath {

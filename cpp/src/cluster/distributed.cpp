@@ -39,6 +39,9 @@ public:
                 const bool same_factor = k > 0 && specs[k].factor.data() == specs[0].factor.data();
                 slice.put(own.first).put(own.last).put(same_factor);
                 if (!same_factor) slice.put_all(own.factor);
+                const bool same_signs = k > 0 && specs[k].signs.data() == specs[0].signs.data();
+                slice.put(same_signs);
+                if (!same_signs) slice.put_all(own.signs);
             }
             slices.push_back(std::move(slice.bytes));
         }

@@ -116,6 +116,7 @@ void Server::open(Reader& request, Reader& slice) {
     scanner_.reset();
     specs_.clear();
     arrays_.clear();
+    signs_.clear();
     auto options = request.get<ScanOptions>();
     options.offset += share().first;
     for (auto count = request.get<Index>(); count > 0; --count) {
@@ -128,6 +129,9 @@ void Server::open(Reader& request, Reader& slice) {
         const bool same_factor = slice.get<bool>();
         spec.factor =
             same_factor ? specs_.front().factor : arrays_.emplace_back(slice.get_all<double>());
+        const bool same_signs = slice.get<bool>();
+        spec.signs =
+            same_signs ? specs_.front().signs : signs_.emplace_back(slice.get_all<std::int8_t>());
     }
     scanner_ = own_->scanner(options);
     scanner_->set_specs(specs_);

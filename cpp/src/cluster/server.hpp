@@ -46,6 +46,7 @@ private:
     std::unique_ptr<Scanner> scanner_;
     std::vector<ScoreSpec> specs_;
     std::deque<std::vector<double>> arrays_;  // what the specs point to
+    std::deque<std::vector<std::int8_t>> signs_;
 };
 
 }  // namespace fractile::detail

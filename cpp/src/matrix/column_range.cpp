@@ -14,6 +14,7 @@ ScoreSpec ColumnRange::narrowed(const ScoreSpec& spec) const {
     own.first = std::clamp(spec.first, first, last) - first;
     own.last = std::clamp(spec.last, first, last) - first;
     if (!own.factor.empty()) own.factor = own.factor.subspan(first, last - first);
+    if (!own.signs.empty()) own.signs = own.signs.subspan(first, last - first);
     return own;
 }
 

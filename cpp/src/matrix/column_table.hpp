@@ -16,6 +16,10 @@ public:
     [[nodiscard]] double spread(Index j) const { return spread_.data()[j - spec.first]; }
     /// What turns ⟨Xⱼ − center, g⟩ into a score; 0 for a column that is never a candidate.
     [[nodiscard]] double multiplier(Index j) const { return multiplier_.data()[j - spec.first]; }
+    /// Whether that product would move the column's coefficient to a side that it may take.
+    [[nodiscard]] bool allows(Index j, double product) const {
+        return spec.signs.empty() || spec.signs[j] * product >= 0;
+    }
     [[nodiscard]] FilterColumns filter(Index j) const;
     [[nodiscard]] MomentHistogram shapes() const;
 

@@ -203,7 +203,10 @@ private:
             for (Index j = part.first; j < part.last; ++j) {
                 const double multiplier = table.multiplier(j);
                 const double score = std::abs(products[j - part.first]) * multiplier;
-                if (score >= list.cut() && multiplier > 0 && list.admits(j)) list.offer(j, score);
+                if (score >= list.cut() && multiplier > 0 && list.admits(j) &&
+                    table.allows(j, products[j - part.first])) {
+                    list.offer(j, score);
+                }
             }
         }
     }
@@ -261,7 +264,7 @@ private:
             double product = 0;
             kernels().correlate(worker.readers.codes->survivor(j), rows_, rows_, 1,
                                 table.centers(j), query.vector, &product);
-            list.offer(j, std::abs(product) * table.multiplier(j));
+            if (table.allows(j, product)) list.offer(j, std::abs(product) * table.multiplier(j));
         }
     }
 

@@ -28,6 +28,9 @@ struct ScoreSpec {
     Index first, last;
     bool center, standardize;
     bool shapes;  ///< whether to take the census of shapes
+    /// Empty, or one for each column of X. Nor is a column a candidate if its sum has the
+    /// opposite sign.
+    std::span<const std::int8_t> signs{};
 };
 
 /// Asks for the `limit` best columns of those that score at least `threshold`, and for any

@@ -39,6 +39,21 @@ void check_weights(std::span<const double> weights, Index rows) {
     }
 }
 
+void check_width(const Matrix& X, Index count, const std::string& name) {
+    if (count == X.cols()) return;
+    throw std::invalid_argument(name + " has " + std::to_string(count) + " values, but X has " +
+                                std::to_string(X.cols()) + " columns");
+}
+
+void check_signs(const Matrix& X, std::span<const std::int8_t> signs) {
+    if (!signs.empty()) check_width(X, length(signs), "signs");
+    for (Index j = 0; j < length(signs); ++j) {
+        if (std::abs(signs[j]) <= 1) continue;
+        throw std::invalid_argument("signs must be 1, 0 or -1, but is " + std::to_string(signs[j]) +
+                                    " at column " + std::to_string(j));
+    }
+}
+
 }  // namespace
 
 std::string text(double value) {
@@ -60,6 +75,7 @@ void check_options(const Matrix& X, const Options& options) {
         throw std::invalid_argument("covariates must hold whole columns of " +
                                     std::to_string(X.rows()) + " rows");
     }
+    check_signs(X, options.signs);
 }
 
 void check_rows(Index rows, std::span<const double> y, std::span<const double> weights) {
@@ -85,15 +101,17 @@ void check_problem(const Matrix& X, const Problem& problem) {
 }
 
 void check_factors(const Matrix& X, std::span<const double> factors, const std::string& name) {
-    if (!factors.empty() && length(factors) != X.cols()) {
-        throw std::invalid_argument(name + " has " + std::to_string(factors.size()) +
-                                    " values, but X has " + std::to_string(X.cols()) + " columns");
-    }
+    if (!factors.empty()) check_width(X, length(factors), name);
     for (Index j = 0; j < length(factors); ++j) {
         if (factors[j] >= 0) continue;
         throw std::invalid_argument(name + " must be at least 0, but is " + text(factors[j]) +
                                     " at column " + std::to_string(j));
     }
+}
+
+void refuse_together(bool both, const char* first, const char* second) {
+    if (!both) return;
+    throw std::invalid_argument(std::string(first) + " cannot be combined with " + second);
 }
 
 Problem resolved(const Matrix& X, Problem problem) {

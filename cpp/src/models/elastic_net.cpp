@@ -12,7 +12,8 @@ Penalty column_penalty(const WorkingSet& set, const LassoOptions& options, doubl
     const double strength = set.problem.total_weight() * alpha * factor * ratio;
     const double l1 = strength * options.l1_ratio;
     if (l1 >= set.problem.score_bound()) return Penalty::excluded();
-    return Penalty::elastic_net(l1, strength * (1 - options.l1_ratio) * ratio * set.response.scale);
+    const double l2 = strength * (1 - options.l1_ratio) * ratio * set.response.scale;
+    return Penalty::elastic_net(l1, l2).restricted(set.sign(column));
 }
 
 void set_penalties(WorkingSet& set, const LassoOptions& options, double alpha) {

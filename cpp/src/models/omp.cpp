@@ -2,152 +2,129 @@
 #include "fractile/omp.hpp"
 
 #include "matrix/sketch.hpp"
+#include "models/best_column.hpp"
 #include "models/checks.hpp"
-#include "models/column_basis.hpp"
-#include "models/noise.hpp"
+#include "models/joint.hpp"
 #include "models/report.hpp"
-#include "models/swaps.hpp"
-#include "solvers/tolerances.hpp"
 
 namespace fractile {
 namespace detail {
 namespace {
 
-// Each candidate that turns out to be in the span makes later scans ask for this many more.
-constexpr Index kMoreCandidates = 3, kMostCandidates = 1024;
 // The passes that a path which stops at the noise threshold is expected to make.
 constexpr Index kAutomaticPasses = 4;
 
 class OmpFit {
 public:
-    OmpFit(const Problem& problem, Index size, const OmpOptions& options, Passes& passes,
-           OmpPath& path)
+    /// The problems share one support, and each has its path.
+    OmpFit(std::span<const Problem> problems, Index size, const OmpOptions& options, Passes& passes,
+           std::span<OmpPath> paths)
         : size_(size),
           options_(options),
           passes_(passes),
-          path_(path),
-          set_(problem, options),
-          model_{ExactSolver(options.solver), {}} {}
+          paths_(paths),
+          pursuit_(problems, size == automatic_size, options, passes),
+          selector_(problems.size() > 1 ? best_joint_column(pursuit_) : best_column(pursuit_)) {}
 
     Task<> run() {
-        co_await fit_kept_columns();
+        std::vector<Index> kept(options_.keep.begin(), options_.keep.end());
+        co_await pursuit_.include(std::move(kept));
+        refit();
         while (!has_ended()) {
-            const std::optional<Index> best = co_await best_column();
-            if (!best) break;
-            set_.include(*best);
-            model_.chosen.push_back(*best);
+            const std::vector<Index> best = co_await selector_->next();
+            if (best.empty()) {
+                end_ = size_ == automatic_size ? OmpEnd::noise : OmpEnd::rank;
+                break;
+            }
+            co_await add(best);
             refit();
         }
-        if (!scanned_) co_await scan();  // the first pass is what checks X
-        if (options_.swaps && path_.end != OmpEnd::exact_fit) {
-            co_await improve_by_swaps(set_, model_, options_, passes_);
+        if (!passes_.has_scanned()) {  // the first pass is what checks X
+            co_await passes_.scan(pursuit_.set(), pursuit_.dual(), 1, {});
+        }
+        if (options_.swaps && end_ != OmpEnd::exact_fit) {
+            co_await improve_by_swaps(pursuit_.set(), pursuit_.models.front(), options_, passes_);
         }
         finish();
     }
 
 private:
-    Task<> fit_kept_columns() {
-        std::vector<Index> kept(options_.keep.begin(), options_.keep.end());
-        co_await passes_.fetch(set_, kept);
-        for (const Index column : kept) set_.include(column);
-        refit();
+    Task<> add(const std::vector<Index>& columns) {
+        co_await pursuit_.include(columns);
+        for (Refit& model : pursuit_.models)
+            model.chosen.insert(model.chosen.end(), columns.begin(), columns.end());
+        passes_.journal.note(1, "step %td: column %td", static_cast<std::ptrdiff_t>(++steps_),
+                             static_cast<std::ptrdiff_t>(columns.front()));
     }
 
     void refit() {
-        model_.solve(set_, options_.max_iter, passes_.journal);
-        if (options_.every_step) path_.fits.push_back(current_fit());
-        if (model_.chosen.empty()) return;
-        passes_.journal.note(1, "step %td: column %td", std::ssize(model_.chosen),
-                             static_cast<std::ptrdiff_t>(model_.chosen.back()));
+        for (Index k = 0; k < length(paths_); ++k) {
+            pursuit_.models[k].solve(pursuit_.sets[k], options_.max_iter, passes_.journal);
+            if (options_.every_step) paths_[k].fits.push_back(current_fit(k));
+        }
     }
 
     /// Whether the model has its size, or fits every row.
     bool has_ended() {
-        if (length(model_.chosen) == size_) return true;
-        if (!fits_exactly(set_, model_.solver.solution())) return false;
-        basis_.update(set_.problem);
-        const bool saturated = basis_.rank() == set_.problem.rows() && size_ != automatic_size;
-        path_.end = saturated ? OmpEnd::rank : OmpEnd::exact_fit;
+        if (steps_ == size_) return true;
+        if (!fits_exactly(pursuit_.set(), pursuit_.models.front().solver.solution())) return false;
+        const bool saturated = size_ != automatic_size && pursuit_.is_saturated();
+        end_ = saturated ? OmpEnd::rank : OmpEnd::exact_fit;
         return true;
     }
 
-    /// The column outside the model's span that is most correlated with the dual, in the working
-    /// set; or none, if there is none or it is no better than noise.
-    Task<std::optional<Index>> best_column() {
-        for (;;) {
-            const Candidates found = co_await scan();
-            bool exhausted = found.empty();
-            if (!exhausted && size_ == automatic_size)
-                exhausted = co_await is_noise(found.front().score);
-            if (exhausted) {
-                path_.end = size_ == automatic_size ? OmpEnd::noise : OmpEnd::rank;
-                co_return std::nullopt;
-            }
-            std::vector<Index> candidates;
-            for (const std::vector<Index>& tied : passes_.tied_groups(found)) {
-                candidates.insert(candidates.end(), tied.begin(), tied.end());
-            }
-            candidates.resize(std::min(length(candidates), shortlist_));
-            co_await passes_.fetch(set_, candidates);
-            for (const Index column : candidates) {
-                if (!in_span(set_.position(column))) co_return column;
-                skipped_.push_back(column);
-                shortlist_ = std::min(shortlist_ + kMoreCandidates, kMostCandidates);
-            }
-        }
-    }
-
-    Task<Candidates> scan() {
-        scanned_ = true;
-        std::vector<Index> unavailable = set_.included();
-        unavailable.insert(unavailable.end(), skipped_.begin(), skipped_.end());
-        std::sort(unavailable.begin(), unavailable.end());
-        co_return co_await passes_.scan(set_, model_.solver.solution().u, shortlist_, unavailable);
-    }
-
-    Task<bool> is_noise(double score) {
-        if (shapes_.empty()) shapes_ = co_await passes_.shapes();
-        const NoiseModel noise(set_.problem, model_.solver.solution().u, options_.fit_intercept,
-                               set_.response.weights.total);
-        co_return noise.exceedances(shapes_, score) > kNoiseLevel;
-    }
-
-    /// The dual is orthogonal to the span, so a column with a clear score is outside it.
-    bool in_span(Index position) {
-        const Subproblem& problem = set_.problem;
-        Values g = model_.solver.solution().u;
-        for (Index i = 0; i < problem.rows(); ++i) g[i] *= problem.w[i];
-        const double clear =
-            100 * tolerance::kInSpan * problem.loss.dual_scale() * problem.total_weight();
-        if (std::abs(problem.columns[position].dot(g.data())) > clear) return false;
-        basis_.update(problem);
-        return basis_.contains(problem, position);
-    }
-
-    Fit current_fit() {
-        Solution solution = model_.solver.solution();
-        extend(set_.problem, solution);
-        return report(set_, solution, model_.status, model_.iterations, options_);
+    Fit current_fit(Index k) {
+        const Refit& model = pursuit_.models[k];
+        Solution solution = model.solver.solution();
+        extend(pursuit_.sets[k].problem, solution);
+        return report(pursuit_.sets[k], solution, model.status, model.iterations, options_);
     }
 
     void finish() {
-        if (path_.fits.empty()) path_.fits.emplace_back();
-        if (options_.swaps || !options_.every_step) path_.fits.back() = current_fit();
-        path_.order = model_.chosen;
+        for (Index k = 0; k < length(paths_); ++k) {
+            OmpPath& path = paths_[k];
+            if (path.fits.empty()) path.fits.emplace_back();
+            if (options_.swaps || !options_.every_step) path.fits.back() = current_fit(k);
+            path.order = pursuit_.models[k].chosen;
+            path.end = end_;
+        }
     }
 
-    Index size_;
+    Index size_, steps_ = 0;
     const OmpOptions& options_;
     Passes& passes_;
-    OmpPath& path_;
-    WorkingSet set_;
-    Refit model_;
-    ColumnBasis basis_;
-    std::vector<ShapeGroup> shapes_;
-    std::vector<Index> skipped_;  ///< in the span of the model, for good
-    Index shortlist_ = 1;
-    bool scanned_ = false;
+    std::span<OmpPath> paths_;
+    Pursuit pursuit_;
+    std::unique_ptr<Selector> selector_;
+    OmpEnd end_ = OmpEnd::size;
 };
+
+void check_keep(const Matrix& X, std::span<const Index> keep) {
+    for (const Index column : keep) {
+        if (column >= 0 && column < X.cols()) continue;
+        throw std::invalid_argument("keep names column " + std::to_string(column) + ", but X has " +
+                                    std::to_string(X.cols()) + " columns");
+    }
+}
+
+void check_joint(std::span<const OmpProblem> problems, const OmpOptions& options) {
+    if (options.joint < 1 || length(problems) % options.joint != 0) {
+        throw std::invalid_argument("joint must be at least 1, and divide the number of problems");
+    }
+    if (options.joint == 1) return;
+    refuse_together(options.swaps, "joint", "swaps");
+    refuse_together(!options.signs.empty(), "joint", "positive or signs");
+    for (Index k = 0; k < length(problems); ++k) {
+        const auto& [a, size] = problems[k];
+        const auto& [b, first_size] = problems[k - k % options.joint];
+        if (std::ranges::equal(a.y, b.y) && std::ranges::equal(a.weights, b.weights) &&
+            a.kappa == b.kappa && a.first_column == b.first_column &&
+            a.last_column == b.last_column && size == first_size) {
+            continue;
+        }
+        throw std::invalid_argument("joint problems may differ only in their quantile");
+    }
+}
 
 }  // namespace
 }  // namespace detail
@@ -157,11 +134,7 @@ std::vector<OmpPath> omp_paths(const Matrix& X, std::span<const OmpProblem> prob
     using namespace detail;
     check_options(X, options);
     check_factors(X, options.score_factor, "score_factor");
-    for (const Index column : options.keep) {
-        if (column >= 0 && column < X.cols()) continue;
-        throw std::invalid_argument("keep names column " + std::to_string(column) + ", but X has " +
-                                    std::to_string(X.cols()) + " columns");
-    }
+    check_keep(X, options.keep);
     std::vector<Problem> plain;
     Index passes = 1;
     for (const auto& [problem, size] : problems) {
@@ -173,13 +146,19 @@ std::vector<OmpPath> omp_paths(const Matrix& X, std::span<const OmpProblem> prob
         const Index expected = size == automatic_size ? kAutomaticPasses : size;
         passes = std::max(passes, std::min(expected, Sketch::kManyVectors - 1));
     }
-    const auto is_automatic = [&](Index k) { return problems[k].size == automatic_size; };
+    check_joint(problems, options);
+    const Index each = options.joint;
+    std::vector<Problem> firsts;
+    for (Index k = 0; k < length(plain); k += each) firsts.push_back(plain[k]);
+    const auto is_automatic = [&](Index k) { return problems[k * each].size == automatic_size; };
     std::vector<OmpPath> paths(problems.size());
+    const auto count = static_cast<std::size_t>(each);
     const auto fit = [&](Index k, Passes& access) -> Task<> {
-        OmpFit omp(plain[k], problems[k].size, options, access, paths[k]);
+        OmpFit omp({&plain[k * each], count}, problems[k * each].size, options, access,
+                   {&paths[k * each], count});
         co_await omp.run();
     };
-    fit_together(X, plain, options, {options.score_factor, is_automatic, {.passes = passes}}, fit);
+    fit_together(X, firsts, options, {options.score_factor, is_automatic, {.passes = passes}}, fit);
     return paths;
 }
 

@@ -87,7 +87,7 @@ public:
         if (is_new) {
             specs_.push_back({problem.weights, plan_.factor, problem.first_column,
                               problem.last_column, options_.fit_intercept, options_.standardize,
-                              false});
+                              false, options_.signs});
         }
         if (plan_.needs_shapes(number)) specs_[entry->second].shapes = true;
         Member& member = members_.emplace_back();

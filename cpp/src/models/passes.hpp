@@ -28,6 +28,7 @@ public:
     /// The columns of an answer in groups of tied scores: the best group first, each ascending.
     [[nodiscard]] std::vector<std::vector<Index>> tied_groups(const Candidates& found) const;
 
+    [[nodiscard]] bool has_scanned() const { return scanner_ != nullptr; }
     /// The shapes of the columns, for a noise threshold. Needs an earlier scan.
     Task<std::vector<ShapeGroup>> shapes();
     /// Goes on, until the next wait, on the calling thread, which alone may use the scanner.

@@ -7,7 +7,9 @@
 namespace fractile::detail {
 
 WorkingSet::WorkingSet(const Problem& original, const Options& options)
-    : response(original, options.fit_intercept, problem), center_(options.fit_intercept) {
+    : response(original, options.fit_intercept, problem),
+      center_(options.fit_intercept),
+      signs_(options.signs) {
     if (options.fit_intercept) {
         double* ones = allocate(1).front();
         std::fill_n(ones, problem.rows(), 1.0);

@@ -27,7 +27,9 @@ public:
     void absorb();
 
     /// Puts a column that it holds in the model, unpenalised, or takes it out.
-    void include(Index column) { problem.penalties[position(column)] = {}; }
+    void include(Index column) {
+        problem.penalties[position(column)] = Penalty().restricted(sign(column));
+    }
     void exclude(Index column) { problem.penalties[position(column)] = Penalty::excluded(); }
     [[nodiscard]] bool includes(Index column) const {
         return !problem.penalties[position(column)].is_excluded();
@@ -40,6 +42,9 @@ public:
     /// The columns of X that it has or has asked for, ascending.
     [[nodiscard]] const std::vector<Index>& columns() const { return sorted_; }
 
+    /// The only sign that a column's coefficient may have, or 0.
+    [[nodiscard]] int sign(Index column) const { return signs_.empty() ? 0 : signs_[column]; }
+
     Subproblem problem;
     const Response response;
     std::vector<Member> members;  ///< one for each column of `problem`
@@ -50,6 +55,7 @@ private:
     void append(const Member& member, const double* values, Penalty penalty);
 
     bool center_;
+    std::span<const std::int8_t> signs_;
     std::vector<Buffer<double>> storage_;
     std::unordered_map<Index, Index> positions_;
     std::vector<Index> sorted_, wanted_;

@@ -57,6 +57,10 @@ struct Penalty {
     [[nodiscard]] Penalty scaled(double factor) const {
         return {below * factor, above * factor, std::min(ridge * factor, kLargestRidge)};
     }
+    /// With the side opposite to `sign` forbidden, unless that is 0.
+    [[nodiscard]] Penalty restricted(int sign) const {
+        return {sign > 0 ? -kForbidden : below, sign < 0 ? kForbidden : above, ridge};
+    }
     /// h(β) + linear·β
     [[nodiscard]] Penalty plus_linear(double linear) const {
         return {below + linear, above + linear, ridge};

@@ -40,6 +40,18 @@ class Curve(NamedTuple):
         return self.joined(Curve(untried, np.zeros(missing)))
 
 
+def averaged(curves: list[Curve]) -> Curve:
+    """Return the curve of the mean loss of several jobs, on the same folds."""
+    if len(curves) == 1:
+        return curves[0]
+    losses = np.mean([curve.losses for curve in curves], axis=0)
+    folds = losses.shape[1]
+    if folds > 1:
+        return Curve(losses, losses.std(axis=1, ddof=1) / np.sqrt(folds))
+    # The error of a mean is at most the mean of the errors.
+    return Curve(losses, np.mean([curve.errors for curve in curves], axis=0))
+
+
 class _Indexable:
     """An opened matrix, for a splitter: it has a length, and reads the columns asked of it."""
 

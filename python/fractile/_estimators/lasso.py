@@ -35,6 +35,11 @@ class QuantileLasso(QuantileModel):
         a dict or a Series does not name get 1.
     screening : bool
         Solve on a working set of columns. False solves on all at once, to the same optimum.
+    positive : bool
+        Allow no negative coefficient. The intercept stays free.
+    signs : array of shape (p,), or dict or Series by column label, optional
+        1 or −1 allows a column's coefficient that sign only, or zero; 0 leaves it free, as are the
+        columns that a dict or a Series does not name.
     calibrate : bool
         Move the intercept so that `quantile` of the training rows lie below the fit, which
         undoes the pull of the Huber loss toward the middle.
@@ -90,6 +95,8 @@ class QuantileLasso(QuantileModel):
         l1_ratio: float = 1.0,
         penalty_factor: Factors | None = None,
         screening: bool = True,
+        positive: bool = False,
+        signs: Factors | None = None,
         calibrate: bool = False,
         fit_intercept: bool = True,
         standardize: bool = True,
@@ -105,6 +112,8 @@ class QuantileLasso(QuantileModel):
         self.l1_ratio = l1_ratio
         self.penalty_factor = penalty_factor
         self.screening = screening
+        self.positive = positive
+        self.signs = signs
         self.calibrate = calibrate
         self.fit_intercept = fit_intercept
         self.standardize = standardize

@@ -36,7 +36,7 @@ class QuantileLassoCV(CrossValidated):
         A number of folds is consecutive rows, or whole groups if `fit` is given `groups`.
     rule : {"min", "1se"}
         The least mean loss; or, at that kappa, the sparsest model within one standard error of it.
-    quantile, l1_ratio, penalty_factor, screening, calibrate
+    quantile, l1_ratio, penalty_factor, screening, positive, signs, calibrate
         As in `QuantileLasso`.
     fit_intercept, standardize, solver, tol, max_iter, n_threads, verbose
         As in `QuantileLasso`.
@@ -71,6 +71,8 @@ class QuantileLassoCV(CrossValidated):
         l1_ratio: float = 1.0,
         penalty_factor: Factors | None = None,
         screening: bool = True,
+        positive: bool = False,
+        signs: Factors | None = None,
         calibrate: bool = False,
         fit_intercept: bool = True,
         standardize: bool = True,
@@ -89,6 +91,8 @@ class QuantileLassoCV(CrossValidated):
         self.l1_ratio = l1_ratio
         self.penalty_factor = penalty_factor
         self.screening = screening
+        self.positive = positive
+        self.signs = signs
         self.calibrate = calibrate
         self.fit_intercept = fit_intercept
         self.standardize = standardize

@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 
 from fractile import _engine
 from fractile._estimators.base import QuantileModel
-from fractile._inputs import as_columns, as_number
-from fractile._types import MatrixLike, Quantiles, SolverName
+from fractile._inputs import as_columns, as_flag, as_number
+from fractile._types import Factors, MatrixLike, Quantiles, SolverName
 
 
 class QuantileOMP(QuantileModel):
@@ -31,6 +31,12 @@ class QuantileOMP(QuantileModel):
         are positions, even where a frame's labels are integers too.
     swaps : bool
         Then exchange chosen columns for others, as long as that lowers the loss.
+    positive, signs
+        As in `QuantileLasso`. A column is chosen only to move in its allowed direction, and a later
+        refit may put it back at zero.
+    joint : bool
+        Choose one support for all quantiles, by how each column shifts and spreads them together.
+        Each quantile has its own coefficients. Not with `swaps` or signs.
     calibrate, fit_intercept, standardize, solver, tol, max_iter, n_threads, verbose
         As in `QuantileLasso`.
 
@@ -64,6 +70,9 @@ class QuantileOMP(QuantileModel):
         kappa: float = 0.0,
         keep: ArrayLike | None = None,
         swaps: bool = False,
+        positive: bool = False,
+        signs: Factors | None = None,
+        joint: bool = False,
         calibrate: bool = False,
         fit_intercept: bool = True,
         standardize: bool = True,
@@ -78,6 +87,9 @@ class QuantileOMP(QuantileModel):
         self.kappa = kappa
         self.keep = keep
         self.swaps = swaps
+        self.positive = positive
+        self.signs = signs
+        self.joint = joint
         self.calibrate = calibrate
         self.fit_intercept = fit_intercept
         self.standardize = standardize
@@ -93,7 +105,8 @@ class QuantileOMP(QuantileModel):
         kappa, size = as_number(self.kappa, "kappa"), _engine.size_from(self.n_nonzero_coefs)
         keep = as_columns(self.keep, matrix)
         jobs = [_engine.Job(response, tau, kappa, weights, size=size) for tau in quantiles]
-        paths = _engine.omp(matrix, jobs, settings, keep, self.swaps)
+        joint = len(jobs) if as_flag(self.joint, "joint") else 1
+        paths = _engine.omp(matrix, jobs, settings, keep, self.swaps, joint=joint)
         self.order_ = self._per_quantile([order for _, order in paths], ragged=True)
         self.n_nonzero_coefs_ = self._per_quantile([len(order) for _, order in paths])
         self._store(matrix, jobs, [fits for fits, _ in paths])

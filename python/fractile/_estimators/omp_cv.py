@@ -1,6 +1,7 @@
 """OMP, with its size and kappa chosen by held-out check loss."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -8,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from fractile import _core, _engine
 from fractile._estimators.cross_validation import CrossValidated, chunks
-from fractile._estimators.folds import Curve, held_out_curve
+from fractile._estimators.folds import Curve, averaged, held_out_curve
 from fractile._estimators.search import doubling, least_places, search
 from fractile._inputs import as_columns, as_count, as_flag
-from fractile._types import Floats, MatrixLike, Quantiles, SolverName
+from fractile._types import Factors, Floats, MatrixLike, Quantiles, SolverName
 
 #: The largest size that is tried by default, before the held-out loss is looked at.
 _FIRST_CAP = 30
@@ -29,7 +30,10 @@ class QuantileOMPCV(CrossValidated):
         at most 30, and then more for as long as the held-out loss falls.
     kappas, cv, rule
         As in `QuantileLassoCV`.
-    quantile, keep, swaps, calibrate
+    joint : bool
+        As in `QuantileOMP`. One size and one kappa are then chosen, by the mean loss over the
+        quantiles, which is what `loss_path_` holds for each of them.
+    quantile, keep, swaps, positive, signs, calibrate
         As in `QuantileOMP`. With swaps, every size is searched on its own, which takes longer.
     fit_intercept, standardize, solver, tol, max_iter, n_threads, verbose
         As in `QuantileLasso`.
@@ -62,6 +66,9 @@ class QuantileOMPCV(CrossValidated):
         rule: Literal["min", "1se"] = "min",
         keep: ArrayLike | None = None,
         swaps: bool = False,
+        positive: bool = False,
+        signs: Factors | None = None,
+        joint: bool = False,
         calibrate: bool = False,
         fit_intercept: bool = True,
         standardize: bool = True,
@@ -78,6 +85,9 @@ class QuantileOMPCV(CrossValidated):
         self.rule = rule
         self.keep = keep
         self.swaps = swaps
+        self.positive = positive
+        self.signs = signs
+        self.joint = joint
         self.calibrate = calibrate
         self.fit_intercept = fit_intercept
         self.standardize = standardize
@@ -112,23 +122,33 @@ class QuantileOMPCV(CrossValidated):
         free = matrix.shape[1] - (0 if keep is None else len(np.unique(keep)))
         lean = settings._replace(duals=False)
 
+        # The jobs that share a support. A search follows each team as one.
+        kappas = len(self.kappas_)
+        joint = len(jobs) // kappas if as_flag(self.joint, "joint") else 1
+        teams = [jobs[k::kappas] for k in range(kappas)] if joint > 1 else [[job] for job in jobs]
+        pursue = partial(
+            _engine.omp, matrix, keep=keep, swaps=swaps, warn_of_rank=False, joint=joint
+        )
+
         def evaluate(active: list[int], places: range) -> list[Curve]:
             # One greedy path passes through every size, but swaps search each size on its own.
             sizes, wanted = (places, range(len(places))) if swaps else (places[-1:], places)
             on_folds = [
-                jobs[k]._replace(weights=fold.train, size=size)
+                job._replace(weights=fold.train, size=size)
                 for k in active
                 for fold in folds
                 for size in sizes
+                for job in teams[k]
             ]
-            found = _engine.omp(
-                matrix, on_folds, lean, keep, swaps, every_step=not swaps, warn_of_rank=False
-            )
-            paths = [_engine.join([fits for fits, _ in part]) for part in chunks(found, len(sizes))]
-            return [
-                held_out_curve(matrix, jobs[k], own, folds, wanted, self.calibrate)
-                for k, own in zip(active, chunks(paths, len(folds)), strict=True)
-            ]
+            found = [fits for fits, _ in pursue(on_folds, lean, every_step=not swaps)]
+            curves = []
+            for k, own in zip(active, chunks(found, len(found) // len(active)), strict=True):
+                each = []
+                for member, job in enumerate(teams[k]):
+                    paths = [_engine.join(part) for part in chunks(own[member::joint], len(sizes))]
+                    each.append(held_out_curve(matrix, job, paths, folds, wanted, self.calibrate))
+                curves.append(averaged(each))
+            return curves
 
         def goes_on(_: int, curve: Curve) -> bool:
             last = len(curve.errors) - 1
@@ -136,8 +156,8 @@ class QuantileOMPCV(CrossValidated):
             return last < free and least_places(curve)[0] >= last - patience
 
         largest = self._largest_sizes(matrix, jobs[0].weights, free)
-        found = search(evaluate, goes_on, len(jobs), [size + 1 for size in largest])
-        choices = self._select(jobs, found)
+        found = search(evaluate, goes_on, len(teams), [size + 1 for size in largest])
+        choices = self._select(jobs, found._replace(curves=found.curves * joint))
         for k, _ in choices:
             if k in found.unturned and self.max_nonzero_coefs is not None:
                 _engine.warn(
@@ -145,7 +165,7 @@ class QuantileOMPCV(CrossValidated):
                     f"tried, {largest[-1]}, so a larger one may be better. Raise max_nonzero_coefs."
                 )
         final = [jobs[k]._replace(size=size) for k, size in choices]
-        results = _engine.omp(matrix, final, settings, keep, swaps, warn_of_rank=False)
+        results = pursue(final, settings)
         self.order_ = self._per_quantile([order for _, order in results], ragged=True)
         self.n_nonzero_coefs_ = self._per_quantile([len(order) for _, order in results])
         self._store(matrix, final, [fits for fits, _ in results])

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from fractile import _core, _engine
 from fractile._inputs import (
     as_columns,
+    as_flag,
     as_matrix,
     as_number,
     as_numbers,
@@ -80,6 +81,8 @@ def lasso_path(
     l1_ratio: float = 1.0,
     penalty_factor: Factors | None = None,
     screening: bool = True,
+    positive: bool = False,
+    signs: Factors | None = None,
     sample_weight: ArrayLike | None = None,
     fit_intercept: bool = True,
     standardize: bool = True,
@@ -100,7 +103,7 @@ def lasso_path(
         empties the model.
     alpha_min_ratio : float, optional
         The last of those over the first: by default 0.05, or 0.001 if X has more rows than columns.
-    quantile, kappa, l1_ratio, penalty_factor, screening
+    quantile, kappa, l1_ratio, penalty_factor, screening, positive, signs
         As in `QuantileLasso`.
     fit_intercept, standardize, solver, tol, max_iter, n_threads, verbose
         As in `QuantileLasso`.
@@ -144,6 +147,9 @@ def omp_path(
     n_nonzero_coefs: int | Literal["auto"],
     kappa: float = 0.0,
     keep: ArrayLike | None = None,
+    positive: bool = False,
+    signs: Factors | None = None,
+    joint: bool = False,
     sample_weight: ArrayLike | None = None,
     fit_intercept: bool = True,
     standardize: bool = True,
@@ -159,7 +165,7 @@ def omp_path(
     ----------
     X, y, sample_weight
         As in `QuantileOMP.fit`.
-    quantile, n_nonzero_coefs, kappa, keep
+    quantile, n_nonzero_coefs, kappa, keep, positive, signs, joint
         As in `QuantileOMP`.
     fit_intercept, standardize, solver, tol, max_iter, n_threads, verbose
         As in `QuantileLasso`.
@@ -187,7 +193,8 @@ def omp_path(
         for tau in as_numbers(quantile, "quantile")
     ]
     kept = as_columns(keep, matrix)
-    results = _engine.omp(matrix, jobs, settings, kept, every_step=True)
+    together = len(jobs) if as_flag(joint, "joint") else 1
+    results = _engine.omp(matrix, jobs, settings, kept, every_step=True, joint=together)
     paths = [
         OMPPath(job.quantile, order=order, work=settings.work, **_fields(fits, matrix, 1))
         for job, (fits, order) in zip(jobs, results, strict=True)
