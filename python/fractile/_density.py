@@ -1,5 +1,7 @@
 """The density of a response at a fitted quantile, which scales every standard error."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
@@ -15,6 +17,7 @@ def normal_density(z: ArrayLike) -> Floats:
     return density
 
 
+@lru_cache
 def bandwidth(quantile: float, size: float) -> float:
     """Return Hall and Sheather's h, halved until τ ± h are quantiles."""
     z = ndtri(quantile)

@@ -1,6 +1,7 @@
 """Maps a batch of genes, all in the same passes over the genotypes."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -181,26 +182,42 @@ class Mapper:
             yield whole, eligible
 
     def _map_or_split(self, genes: list[Gene], survey: Survey, eligible: Mask) -> dict[str, Batch]:
-        reports = {}
         try:
-            if self._is_stepwise(genes[0]):
-                regions = self._fit_regions(genes[0], survey, eligible)
-                found = [(regions, choose_stepwise(regions, self.plan) if regions else [])]
-            else:
-                found = choose_together(
-                    [g.whole for g in genes], survey, eligible, self.plan, self.X, self._settings
-                )
-            for gene, (regions, choices) in zip(genes, found, strict=True):
-                counts = len(survey.rows), self.study.counts["used"]
-                reports[gene.name] = report(gene.name, regions, choices, self.plan, *counts)
-                if self.plan.all_pvalues:
-                    self._regions[gene.name] = regions
+            return self._map_genes(genes, survey, eligible)
         except ValueError as error:
             if len(genes) == 1:
                 return {genes[0].name: failure(genes[0].name, str(error))}
-            for gene in genes:
-                reports |= self._map_or_split([gene], survey, eligible)
+        reports = {}
+        for gene in genes:
+            reports |= self._map_or_split([gene], survey, eligible)
         return reports
+
+    def _map_genes(self, genes: list[Gene], survey: Survey, eligible: Mask) -> dict[str, Batch]:
+        workers = self._workers(len(genes))
+        if self._is_stepwise(genes[0]):
+            regions = self._fit_regions(genes[0], survey, eligible)
+            found = [(regions, choose_stepwise(regions, self.plan) if regions else [])]
+        else:
+            own = survey.on_one_thread() if workers > 1 else survey
+            parts = [gene.whole for gene in genes]
+            found = choose_together(parts, own, eligible, self.plan, self.X, self._settings)
+        names, counts = [gene.name for gene in genes], (len(survey.rows), self.study.counts["used"])
+        if self.plan.all_pvalues:
+            self._regions |= {name: each[0] for name, each in zip(names, found, strict=True)}
+
+        def report_on(k: int) -> tuple[str, Batch]:
+            return names[k], report(names[k], *found[k], self.plan, *counts)
+
+        if workers == 1:
+            return dict(map(report_on, range(len(genes))))
+        with ThreadPoolExecutor(workers) as pool:
+            return dict(pool.map(report_on, range(len(genes))))
+
+    def _workers(self, genes: int) -> int:
+        """A window's permutations and sets are too brief to share, so each thread takes a gene."""
+        if self.plan.cis is None or not (self.plan.permutations or self.plan.credible_sets):
+            return 1
+        return min(genes, self.threads or _core.default_threads())
 
     def _fit_regions(self, gene: Gene, survey: Survey, eligible: Mask) -> list[Region]:
         regions: list[Region] = []

@@ -1,5 +1,7 @@
 """What one pass tells of the variants, for one set of samples: frequencies, norms and twins."""
 
+import copy
+
 import numpy as np
 
 from fractile import _core
@@ -49,6 +51,11 @@ class Survey:
             self._fingerprints[run] = np.abs(products[0])
         self._order = first + np.argsort(self._fingerprints[first:last], kind="stable")
         self._sorted = self._fingerprints[self._order]
+
+    def on_one_thread(self) -> "Survey":
+        other = copy.copy(self)
+        other.threads = 1
+        return other
 
     def twins(self, column: int) -> Indices:
         """Return the other variants with the same genotypes, or the same with alleles swapped."""
