@@ -1,6 +1,6 @@
 """Seeded fuzzing of the parsers. Every case must end in a result, or an error that names the file.
 
-For a long run, in tests: python fuzzing.py --seconds 600 [PARSER ...]
+For a long run: python tests/fuzzing.py --seconds 600 [PARSER ...]
 """
 
 import argparse

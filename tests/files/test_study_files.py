@@ -85,6 +85,23 @@ def test_two_columns_that_match_the_samples_are_refused(table, places, right):
     assert beta(genotypes, table, phenotype_ids=right, genes=["y"]) == 2
 
 
+@pytest.mark.parametrize("spelling", ["00{}", "{}.0", "X{}"])
+def test_row_numbers_do_not_stand_in_for_ids_that_were_respelt(spelling):
+    animals = " ".join(map(spelling.format, REVERSED[0].split()))
+    table = by_rows('"" animal y', NUMBERED, animals, REVERSED[1])
+    with pytest.raises(ValueError, match=f"'animal', which spells them as {spelling.format(7)};"):
+        run(fileset(samples=NUMBERED), table, genes=["y"])
+
+
+def test_an_index_of_whole_numbers_counts_if_it_is_the_samples():
+    genotypes, rank = fileset(samples=NUMBERED), range(7, 0, -1)
+    frame = pd.DataFrame({"y": np.array(Y.split(), float)}, range(1, 8))
+    assert beta(genotypes, frame) == 2
+    assert beta(genotypes, frame.assign(id=rank)) == -2
+    with pytest.raises(ValueError, match=r"could be in the row names .* column 'rank'"):
+        run(genotypes, frame.assign(rank=rank))
+
+
 def test_both_orientations_that_match_are_refused():
     genotypes = fileset(samples=NUMBERED)
     table = (f"gene {NUMBERED}", *(f"{k} {Y}" for k in range(1, 8)))
@@ -111,6 +128,7 @@ def test_numbers_that_match_by_chance_are_no_rivals():
         "#FID IID PAT MAT SEX PHENO1",
         "FID IID PAT MAT SEX PHENO",
         "V1 V2 V3 V4 V5 V6",
+        "0 1 2 3 4 5",
         "# made today",
     ],
 )

@@ -42,7 +42,8 @@ def pack(genotypes: NDArray[np.int8]) -> bytes:
 def _is_header(rows: list[tuple[int, list[str]]]) -> bool:
     """Return whether the first line of a .fam names the columns, though it has no #."""
     first, second = rows[0][1], rows[min(1, len(rows) - 1)][1]
-    if [name.upper() for name in first[:2]] == ["FID", "IID"]:
+    numbered = first[:6] == [*"012345"]  # as pandas names columns
+    if numbered or [name.upper() for name in first[:2]] == ["FID", "IID"]:
         return True
     sexes = [fields[4].upper() in _SEXES for fields in (first, second) if len(fields) > 4]
     return sexes == [False, True] and not first[2].isdigit()

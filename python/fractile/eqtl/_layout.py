@@ -18,8 +18,11 @@ _ID_NAME = re.compile(
     r"(.?(id|name))?"
 )
 _FRACTION = re.compile(r"[-+]?\d*[.,]\d+(e[-+]?\d+)?|-\d+", re.I)
+#: A number as other programs respell it: 007, 7.0, X7.
+_RESPELT = re.compile(r"[A-Za-z_]*0*([0-9]+)(\.0*)?")
 #: The search for columns of IDs looks at this many cells, in rows spread over the table.
 _SEARCHED_CELLS = 500_000
+_RESPELT_COLUMNS = 20
 
 
 @dataclass(frozen=True)
@@ -102,6 +105,20 @@ def _candidates(grid: Grid, samples: Samples) -> list[int]:
     return sorted(found)
 
 
+def _respelt_rival(grid: Grid, best: _Reading) -> _Reading | None:
+    """Return a column that may hold the IDs in another spelling, where row numbers match."""
+    if best.column != 0 or best.named or not counts_rows(best.ids):
+        return None
+    for k in range(1, min(len(grid.header), _RESPELT_COLUMNS)):
+        cells = list(grid.column(k))
+        found = [match[1] for cell in cells if (match := _RESPELT.fullmatch(cell))]
+        if len(found) == len(cells) and found != cells:
+            plain = _Reading(k, grid.header[k], found, best.samples)
+            if plain.distinct and plain.rivals(best):
+                return _Reading(k, grid.header[k], cells, best.samples)
+    return None
+
+
 def _is_headless(grid: Grid, samples: Samples) -> bool:
     """Return whether the first line is a sample like the others: FID, IID and values."""
     header = grid.header
@@ -158,6 +175,12 @@ def find_layout(grid: Grid, samples: Samples, choice: str | None, option: str) -
     for other in readings:
         if other is not best and best.matches and other.rivals(best):
             _refuse(grid, best, other, option)
+    if best.matches and (respelt := _respelt_rival(grid, best)):
+        raise ValueError(
+            f"{grid.path}: the sample IDs could be in {best}, or in {column_label(respelt.name)}, "
+            f"which spells them as {respelt.ids[0]}; spell those as {samples.source} does, or give "
+            f"{option} {best.choice}"
+        )
     if best.column is not None and samples.count([best.name]):
         raise ValueError(f"{grid.path} begins with a sample; it needs a header line")
     return Layout(best.column)

@@ -53,7 +53,16 @@ def listed(names: Sequence[str], most: int = 5) -> str:
     return ", ".join(names[:most]) + more
 
 
-def _grid(source: Any, what: str) -> tuple[Grid, set[str]]:
+def _index_counts(index: Any, header: list[str], samples: Samples) -> bool:
+    """Return whether a frame's index is more than row numbers."""
+    if index.name is not None or index.dtype.kind not in "iu":
+        return True
+    default = np.array_equal(index, np.arange(len(index)))
+    all_samples = samples.count(list(map(str, index))) == len(index)
+    return all_samples and not (default or samples.count(header) or any(map(is_id_name, header)))
+
+
+def _grid(source: Any, what: str, samples: Samples) -> tuple[Grid, set[str]]:
     """Return a file, or a data frame laid out as a file of it, and its categorical columns."""
     if isinstance(source, str | os.PathLike):
         source, what = read_file(source), os.fspath(source)
@@ -62,7 +71,7 @@ def _grid(source: Any, what: str) -> tuple[Grid, set[str]]:
     frame = as_pandas(source)
     header = [str(name).strip() for name in frame.columns]
     declared = {name for name, kind in zip(header, frame.dtypes, strict=True) if kind == "category"}
-    if frame.index.name is not None or frame.index.dtype.kind not in "iu":
+    if _index_counts(frame.index, header, samples):
         header = ["" if name is None else str(name) for name in frame.index.names] + header
         frame = frame.reset_index(allow_duplicates=True)
     if not frame.size:
@@ -190,7 +199,7 @@ def read_traits(source: Any, samples: Samples, kind: str, ids: str | None = None
 
     `ids` is the user's word on where the sample IDs are.
     """
-    grid, declared = _grid(source, f"the {kind} table")
+    grid, declared = _grid(source, f"the {kind} table", samples)
     option = "--phenotype-ids" if kind == "gene" else f"--{kind}-ids"
     heads = list(map(head, grid.header))
     chromosome = chromosome_column(heads)
