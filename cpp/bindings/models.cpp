@@ -123,6 +123,7 @@ py::dict to_python(std::vector<Fit>& fits) {
                       fits, [](const Fit& f) { return static_cast<Index>(f.status); }),
                   "converged"_a =
                       scalars<bool>(fits, [](const Fit& f) { return f.status == Status::optimal; }),
+                  "dependent"_a = joined(fits, &Fit::dependent),
                   "iterations"_a = scalars<Index>(fits, [](const Fit& f) { return f.iterations; }));
 }
 
@@ -217,6 +218,7 @@ void bind_enums(py::module_& module) {
         .value("optimal", Status::optimal)
         .value("iteration_limit", Status::iteration_limit)
         .value("inaccurate", Status::inaccurate)
+        .value("ill_conditioned", Status::ill_conditioned)
         .finalize();
     py::native_enum<OmpEnd>(module, "OmpEnd", "enum.Enum")
         .value("size", OmpEnd::size)

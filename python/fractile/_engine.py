@@ -94,6 +94,8 @@ class Fits(NamedTuple):
     statuses: Indices
     converged: NDArray[np.bool_]
     iterations: Indices
+    #: The columns that any of the fits found to be dependent up to rounding.
+    dependent: Indices
 
     def dense(self) -> tuple[Indices, Floats]:
         """Return the columns that any fit uses, and each fit's coefficients on them."""
@@ -188,6 +190,8 @@ def grid_from(
         )
     if alpha_min_ratio is None:
         alpha_min_ratio = 0.05 if shape[0] <= shape[1] else 0.001
+    if not 0 < as_number(alpha_min_ratio, "alpha_min_ratio") <= 1:
+        raise ValueError(f"alpha_min_ratio must lie in (0, 1], not {alpha_min_ratio}")
     return {
         "n_alphas": as_count(alphas, "alphas", 1, " or a sequence of penalties"),
         "min_ratio": as_number(alpha_min_ratio, "alpha_min_ratio"),
@@ -239,7 +243,7 @@ def lasso(
     paths = [LassoResult(Fits(**found["fits"]), found["alphas"]) for found in results]
     if jobs[0].alphas is None and jobs[0].n_alphas == 0:
         _warn_unless_repeats(jobs[0].weights, 'alpha="pivotal"')
-    _warn_unless_converged(jobs, [path.fits for path in paths], settings)
+    _warn_unless_converged(X, jobs, [path.fits for path in paths], settings)
     return paths
 
 
@@ -276,7 +280,7 @@ def omp(
             )
             warn(f"n_nonzero_coefs={job.size} {reason}, so OMP stopped at {len(found['order'])}")
             break
-    _warn_unless_converged(jobs, [path.fits for path in paths], settings)
+    _warn_unless_converged(X, jobs, [path.fits for path in paths], settings)
     return paths
 
 
@@ -316,21 +320,42 @@ def _warn_unless_repeats(weights: Floats | None, rule: str) -> None:
     )
 
 
-def _warn_unless_converged(jobs: list[Job], results: list[Fits], settings: Settings) -> None:
+def _listed(columns: Indices, X: _core.Matrix) -> str:
+    shown = 10
+    names = [j if X.names is None else X.names[j] for j in np.unique(columns).tolist()]
+    more = f" and {len(names) - shown} more" if len(names) > shown else ""
+    return ("columns " if len(names) > 1 else "column ") + repr(names[:shown])[1:-1] + more
+
+
+def _warn_unless_converged(
+    X: _core.Matrix, jobs: list[Job], results: list[Fits], settings: Settings
+) -> None:
     for job, fits in zip(jobs, results, strict=True):
         if np.count_nonzero(fits.converged) == len(fits.converged):
             continue
         from sklearn.exceptions import ConvergenceWarning
 
         k = np.argmin(fits.converged)
-        advice = (
-            f"It reached max_iter={settings.max_iter}."
-            if fits.statuses[k] == _core.Status.iteration_limit
-            else "Rounding errors stopped it; look for nearly dependent columns, or raise tol."
-        )
+        if fits.statuses[k] == _core.Status.iteration_limit:
+            advice = f"It reached max_iter={settings.max_iter}."
+        elif fits.dependent.size:
+            advice = (
+                f"Rounding errors stopped it, in {_listed(fits.dependent, X)}: nearly dependent on "
+                "others, or nearly constant. Centre them (before taking powers), or drop some."
+            )
+        else:
+            advice = "Rounding errors stopped it; look for nearly dependent columns, or raise tol."
         warn(
             f"The fit at quantile {job.quantile:g} is not certified: its duality gap is "
             f"{fits.gaps[k]:.3g}, on an objective of {fits.objectives[k]:.6g}. {advice}",
             ConvergenceWarning,
         )
         return
+    for fits in results:
+        if fits.dependent.size:
+            warn(
+                f"X has a linear dependence, up to rounding, in {_listed(fits.dependent, X)}. It "
+                "was taken as exact, so their coefficients are not unique. If it is not meant, "
+                "centre the columns (before taking powers)."
+            )
+            return

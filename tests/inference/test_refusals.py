@@ -19,6 +19,7 @@ def plain(X, y, quantile=0.5, kappa=0.0, **options):
     ("column", "why"),
     [(X @ [2, -1] + 3, "combination of .*'x0', 'x1'"), (np.full(200, 0.1), "is constant")],
 )
+@pytest.mark.filterwarnings("ignore:X has a linear dependence")
 def test_a_singular_design(column, why):
     with pytest.raises(ValueError, match=f"singular: 'x2' .*{why}"):
         plain(np.column_stack([X, column]), Y)

@@ -33,6 +33,11 @@ public:
     /// Writes column `columns[k]` to `out[k]`.
     virtual void gather(std::span<const Index> columns, std::span<double* const> out) const;
 
+    /// A sparse storage returns true, with the rows that a column stores, ascending, and their
+    /// values. Its columns then stay sparse in the solvers.
+    virtual bool read_sparse(Index column, std::vector<Index>& rows,
+                             std::vector<double>& values) const;
+
     /// The library's own hook for storages that replace whole passes. Leave it as it is.
     [[nodiscard]] virtual std::unique_ptr<detail::Scanner> scanner(
         const detail::ScanOptions& options) const;

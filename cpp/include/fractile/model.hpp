@@ -88,7 +88,7 @@ struct Options {
     bool standardize = true;
     Solver solver = Solver::automatic;
     double tol = 1e-9;         ///< on the gap, relative to a robust loss of the empty model
-    Index max_iter = 1000000;  ///< pivots, Newton steps and interior-point iterations, per fit
+    Index max_iter = 1000000;  ///< for each fit, of all methods together
     int threads = 0;           ///< 0: what OpenMP and the container allow
     bool duals = true;         ///< false leaves `Fit::dual` and `Fit::outliers` empty
     /// Further unpenalised columns, one after another, that are in every model.
@@ -106,6 +106,7 @@ enum class Status : std::uint8_t {
     optimal,          ///< the gap is within the tolerance and the dual is feasible
     iteration_limit,  ///< `max_iter` came first
     inaccurate,       ///< rounding errors kept the certificate from passing
+    ill_conditioned,  ///< the same, because of the columns in `Fit::dependent`
 };
 
 /// A model in the caller's units, with its certificate.
@@ -120,6 +121,9 @@ struct Fit {
     std::vector<std::int8_t> outliers;  ///< −1, 0 or 1 for each row; 0 where the weight is 0
     Status status = Status::optimal;
     Index iterations = 0;
+    /// Unpenalised columns that depend on others up to rounding, though not exactly, or so nearly
+    /// that they spoil the fit. An optimal fit treats them as dependent.
+    std::vector<Index> dependent;
 };
 
 }  // namespace fractile

@@ -75,6 +75,13 @@ void Column::gather(std::span<const Index> wanted, double* out) const {
     }
 }
 
+bool Column::is_twin_of(const Column& other) const {
+    if (count != other.count || is_sparse() != other.is_sparse()) return false;
+    if (is_sparse() && !std::equal(rows, rows + count, other.rows)) return false;
+    return std::equal(values, values + count, other.values) ||
+           std::equal(values, values + count, other.values, [](auto a, auto b) { return a == -b; });
+}
+
 const double* Column::expanded(Index size, Values& scratch) const {
     if (!is_sparse()) return values;
     scratch.assign(size, 0.0);

@@ -23,6 +23,8 @@ struct Column {
     void add_to(double factor, double* out) const;
     /// out[k] = the value in row wanted[k]. Those must ascend.
     void gather(std::span<const Index> wanted, double* out) const;
+    /// Whether it equals the other, or its negative.
+    [[nodiscard]] bool is_twin_of(const Column& other) const;
     /// All `size` values, which a sparse column first writes to `scratch`.
     const double* expanded(Index size, Values& scratch) const;
 };

@@ -7,17 +7,10 @@
 namespace fractile::detail {
 namespace {
 
-// Regularisation: the diagonal grows by this share, which is a few times the error of summing it.
-constexpr double kRegularisation = 4e-15;
 // With too many free columns for a Schur complement, each is held this loosely to its value.
 constexpr double kProximal = 1e-6;
 
 }  // namespace
-
-void regularised_cholesky(Columns matrix, Index size) {
-    for (Index j = 0; j < size; ++j) matrix[j][j] *= 1 + kRegularisation;
-    cholesky(matrix, size, kRegularisation);
-}
 
 Design::Design(ColumnList columns, Index rows) : held(std::move(columns)), rows_(rows) {
     for (const Column& column : held) {
@@ -44,47 +37,49 @@ void Design::add_row_gram(const double* d, Columns out) const {
 }
 
 NormalEquations::NormalEquations(const Design& design, std::vector<Index> free)
-    : design_(design),
-      free_(std::move(free)),
-      by_rows_(design.cols() > design.rows() || design.cols() > length(design.held)),
-      size_(by_rows_ ? design.rows() : design.cols()) {
+    : design_(design), free_(std::move(free)), size_(design.rows()), column_work_(design.cols()) {
+    if (design.cols() <= design.rows() && design.cols() == length(design.held)) {
+        omega_.emplace(design.held, design.rows());
+        return;
+    }
+    const std::string side = std::to_string(size_);
     require_memory(8.0 * static_cast<double>(size_) * static_cast<double>(size_),
-                   std::string("the interior-point matrix ") + (by_rows_ ? "Phi" : "Omega") + " (" +
-                       std::to_string(size_) + " x " + std::to_string(size_) + ")");
+                   "the interior-point matrix Phi (" + side + " x " + side + ")");
     triangle_.reserve(size_ * padded_stride(size_));
     if (length(free_) >= design.rows()) free_.clear();
-    column_work_.resize(design.cols());
 }
 
-double NormalEquations::factor_work() const {
+double NormalEquations::cost() const {
+    if (omega_) return omega_->cost();
     const auto size = static_cast<double>(size_);
-    const auto depth = static_cast<double>(by_rows_ ? design_.cols() : design_.rows());
-    return size * size * (depth / 2 + size / 6);
+    const auto not_held = static_cast<double>(design_.cols() - length(design_.held));
+    return size * (stored_entries(design_.held) / 2 + size * (not_held / 2 + size / 6));
+}
+
+int NormalEquations::affordable_solves() const {
+    // A solve and its direction cost about this much for each entry of A, and for each row.
+    constexpr double kPerEntry = 75, kPerRow = 600, kMost = 6;
+    const auto rows = static_cast<double>(design_.rows());
+    const auto not_held = static_cast<double>(design_.cols() - length(design_.held));
+    const double entries = stored_entries(design_.held) + rows * not_held;
+    return static_cast<int>(std::min(kMost, cost() / (kPerEntry * entries + kPerRow * rows + 1)));
 }
 
 void NormalEquations::factor(const Vector& t, const Vector& e) {
-    std::fill_n(triangle_.data(), size_ * padded_stride(size_), 0.0);
-    if (by_rows_) {
-        factor_phi(t, e);
-    } else {
+    if (omega_) {
         inverse_ = t.cwiseInverse();
-        factor_omega(e);
+        omega_->factor(std::span(inverse_.data(), inverse_.size()), e);
+    } else {
+        factor_phi(t, e);
     }
 }
 
 void NormalEquations::solve(Vector& x, Vector& g) {
-    if (by_rows_) {
-        solve_phi(x, g);
-    } else {
+    if (omega_) {
         solve_omega(x, g);
+    } else {
+        solve_phi(x, g);
     }
-}
-
-void NormalEquations::factor_omega(const Vector& e) {
-    add_column_gram(design_.held, std::span(inverse_.data(), inverse_.size()), triangle(),
-                    scratch_);
-    for (Index j = 0; j < size_; ++j) triangle()[j][j] += e[j];
-    regularised_cholesky(triangle(), size_);
 }
 
 // Ω·dx = x + AᵀT⁻¹g,   dg = T⁻¹(g − A·dx)
@@ -92,7 +87,7 @@ void NormalEquations::solve_omega(Vector& x, Vector& g) {
     row_work_ = inverse_.cwiseProduct(g);
     design_.correlate(row_work_.data(), column_work_.data());
     x += column_work_;
-    cholesky_solve(triangle(), size_, x.data());
+    omega_->solve(x);
     column_work_ = -x;
     design_.multiply(column_work_.data(), g.data());
     g.array() *= inverse_.array();
@@ -101,6 +96,7 @@ void NormalEquations::solve_omega(Vector& x, Vector& g) {
 void NormalEquations::factor_phi(const Vector& t, const Vector& e) {
     inverse_ = (e.array() > 0).select(e, kProximal).cwiseInverse();
     for (const Index j : free_) inverse_[j] = 0;
+    std::fill_n(triangle_.data(), size_ * padded_stride(size_), 0.0);
     design_.add_row_gram(inverse_.data(), triangle());
     for (Index i = 0; i < size_; ++i) triangle()[i][i] += t[i];
     regularised_cholesky(triangle(), size_);

@@ -5,13 +5,11 @@
 // solved by Cholesky of Ω = AᵀT⁻¹A + E, or of Φ = T + A·E⁻¹·Aᵀ if that is smaller.
 #pragma once
 
-#include "algebra/column.hpp"
-#include "algebra/eigen.hpp"
+#include <optional>
+
+#include "algebra/omega.hpp"
 
 namespace fractile::detail {
-
-/// `cholesky` of a matrix that may be singular.
-void regularised_cholesky(Columns matrix, Index size);
 
 /// The matrix A: some columns in memory, which a subclass may follow with many that are not.
 class Design {
@@ -45,19 +43,15 @@ public:
     NormalEquations(const Design& design, std::vector<Index> free);
 
     /// How many further solves cost little beside a factorisation.
-    [[nodiscard]] int affordable_solves() const {
-        return static_cast<int>(std::min<Index>(6, size_ / 150));
-    }
-
-    /// The multiply-adds of `factor`.
-    [[nodiscard]] double factor_work() const;
+    [[nodiscard]] int affordable_solves() const;
+    /// What `factor` costs, in the multiply-adds of a blocked product.
+    [[nodiscard]] double cost() const;
 
     void factor(const Vector& t, const Vector& e);
     /// Overwrites the right sides with dx and dg.
     void solve(Vector& x, Vector& g);
 
 private:
-    void factor_omega(const Vector& e);
     void factor_phi(const Vector& t, const Vector& e);
     void solve_omega(Vector& x, Vector& g);
     void solve_phi(Vector& x, Vector& g);
@@ -66,9 +60,9 @@ private:
 
     const Design& design_;
     std::vector<Index> free_;
-    bool by_rows_;  ///< Φ, not Ω
-    Index size_;
-    Buffer<double> triangle_, schur_, scratch_;
+    std::optional<Omega> omega_;  ///< without it, Φ is in `triangle_`
+    Index size_;                  ///< of Φ
+    Buffer<double> triangle_, schur_;
     Vector row_work_, column_work_, free_step_;
     Vector inverse_;              ///< T⁻¹ for Ω; E⁻¹ for Φ, with zeros for the free columns
     std::vector<Vector> images_;  ///< Φ⁻¹ times each free column

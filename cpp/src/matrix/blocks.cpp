@@ -13,6 +13,11 @@ void Matrix::gather(std::span<const Index> columns, std::span<double* const> out
                          [&](Index k, int) { read(columns[k], 1, out[k]); });
 }
 
+bool Matrix::read_sparse(Index /*column*/, std::vector<Index>& /*rows*/,
+                         std::vector<double>& /*values*/) const {
+    return false;
+}
+
 std::unique_ptr<detail::Scanner> Matrix::scanner(const detail::ScanOptions& options) const {
     return local_scanner(std::make_unique<detail::Blocks>(*this), options);
 }

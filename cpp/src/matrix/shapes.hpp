@@ -29,6 +29,7 @@ public:
     void add(const Moments& moments, double score_scale);
     void add(const Bin& bin);
     [[nodiscard]] std::vector<Bin> bins() const;
+    /// By descending `score_scale`, to within 2%.
     [[nodiscard]] std::vector<ShapeGroup> groups() const;
 
 private:

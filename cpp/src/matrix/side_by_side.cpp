@@ -109,6 +109,14 @@ public:
         }
     }
 
+    bool read_sparse(Index column, std::vector<Index>& rows,
+                     std::vector<double>& values) const override {
+        for (const auto& [matrix, range] : parts_) {
+            if (column < range.last) return matrix->read_sparse(column - range.first, rows, values);
+        }
+        return false;
+    }
+
     [[nodiscard]] std::unique_ptr<Scanner> scanner(const ScanOptions& options) const override {
         return std::make_unique<JoinedScanner>(parts_, options);
     }

@@ -144,6 +144,23 @@ public:
         for (Index k = 0; k < count; ++k) view_.expand(first + k, out + k * view_.rows);
     }
 
+    bool read_sparse(Index column, std::vector<Index>& rows,
+                     std::vector<double>& values) const override {
+        std::vector<Index> places(view_.starts[column + 1] - view_.starts[column]);
+        std::iota(places.begin(), places.end(), view_.starts[column]);
+        const auto is_above = [&](Index a, Index b) { return view_.indices[a] < view_.indices[b]; };
+        if (!std::is_sorted(places.begin(), places.end(), is_above)) {
+            std::sort(places.begin(), places.end(), is_above);
+        }
+        rows.resize(places.size());
+        values.resize(places.size());
+        for (Index k = 0; k < length(places); ++k) {
+            rows[k] = view_.indices[places[k]];
+            values[k] = view_.values[places[k]];
+        }
+        return true;
+    }
+
     [[nodiscard]] std::unique_ptr<Scanner> scanner(const ScanOptions& options) const override {
         return local_scanner(std::make_unique<SparseBlocks<Row>>(*this, view_), options);
     }

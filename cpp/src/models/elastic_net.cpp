@@ -1,7 +1,5 @@
 #include "models/elastic_net.hpp"
 
-#include "models/noise.hpp"
-
 namespace fractile::detail {
 
 Penalty column_penalty(const WorkingSet& set, const LassoOptions& options, double alpha,
@@ -23,24 +21,6 @@ void set_penalties(WorkingSet& set, const LassoOptions& options, double alpha) {
         set.problem.penalties[k] =
             column_penalty(set, options, alpha, member.column, member.spread);
     }
-}
-
-Task<std::vector<double>> choose_alphas(const Penalties& penalties, const LassoOptions& options,
-                                        const WorkingSet& set, const Values& u,
-                                        const Candidates& best, Passes& passes) {
-    if (!penalties.alphas.empty()) co_return penalties.alphas;
-    std::vector<double> alphas;
-    if (penalties.count == 0) {
-        const std::vector<ShapeGroup> shapes = co_await passes.shapes();
-        const NoiseModel noise(set.problem, u, options.fit_intercept, set.response.weights.total);
-        alphas.push_back(noise.threshold(shapes, kNoiseLevel) / options.l1_ratio);
-    }
-    const double top = best.empty() ? 0.0 : best.front().score / options.l1_ratio;
-    const double steps = std::max(1.0, static_cast<double>(penalties.count - 1));
-    for (Index k = 0; k < penalties.count; ++k) {
-        alphas.push_back(top * std::pow(penalties.min_ratio, static_cast<double>(k) / steps));
-    }
-    co_return alphas;
 }
 
 }  // namespace fractile::detail

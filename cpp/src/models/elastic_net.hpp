@@ -1,4 +1,4 @@
-// The caller's penalty,  α Σ fⱼ ( l1_ratio·|sⱼβⱼ| + (1 − l1_ratio)·(sⱼβⱼ)²/2 ):  its α, and what it
+// The caller's penalty,  α Σ fⱼ ( l1_ratio·|sⱼβⱼ| + (1 − l1_ratio)·(sⱼβⱼ)²/2 ):  what it
 // comes to for each column on the solvers' scale.
 #pragma once
 
@@ -12,10 +12,5 @@ Penalty column_penalty(const WorkingSet& set, const LassoOptions& options, doubl
 
 /// Gives each column of X in the set its penalty.
 void set_penalties(WorkingSet& set, const LassoOptions& options, double alpha);
-
-/// The α that `penalties` asks for, given the dual of the empty model and its best columns.
-Task<std::vector<double>> choose_alphas(const Penalties& penalties, const LassoOptions& options,
-                                        const WorkingSet& set, const Values& u,
-                                        const Candidates& best, Passes& passes);
 
 }  // namespace fractile::detail

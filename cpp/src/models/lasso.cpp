@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "models/checks.hpp"
+#include "models/default_alphas.hpp"
 #include "models/lasso_fit.hpp"
 
 namespace fractile {
@@ -46,12 +47,12 @@ std::vector<LassoPath> lasso_paths(const Matrix& X, std::span<const LassoProblem
         complete.push_back({plain.back(), penalties});
         longest = std::max({longest, length(penalties.alphas), penalties.count});
     }
-    const auto is_pivotal = [&](Index k) {
-        return problems[k].penalties.alphas.empty() && problems[k].penalties.count == 0;
+    const auto needs_shapes = [&](Index k) {
+        return alphas_need_shapes(problems[k].penalties, options);
     };
     std::vector<LassoPath> paths(problems.size());
     fit_together(
-        X, plain, options, {options.penalty_factor, is_pivotal, {.passes = longest + 2}},
+        X, plain, options, {options.penalty_factor, needs_shapes, {.passes = longest + 2}},
         [&](Index k, Passes& passes) { return fit_lasso(complete[k], options, passes, paths[k]); });
     return paths;
 }

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "models/default_alphas.hpp"
 #include "models/elastic_net.hpp"
 #include "models/report.hpp"
 #include "models/whole_matrix.hpp"
@@ -55,10 +56,13 @@ private:
     /// Sets the penalties of the path, and the first working set.
     Task<> start() {
         const std::vector<double>& given = penalties_.alphas;
-        const bool unpenalised = std::find(given.begin(), given.end(), 0.0) != given.end();
+        // A scan cannot tell a score from so slight a penalty, so all columns must be examined.
+        const bool unpenalised = std::any_of(given.begin(), given.end(), [](double alpha) {
+            return alpha < tolerance::kSlightAlpha;
+        });
         const bool hold_all =
             !uses_whole_matrix() && (!options_.screening || width_ <= kFewColumns ||
-                                     (unpenalised && width_ <= set_.problem.rows()));
+                                     (unpenalised && width_ <= 2 * set_.problem.rows()));
         if (hold_all && !given.empty()) {
             set_alphas(given);
             co_await passes_.fetch(set_, columns_where([](Index) { return true; }));

@@ -138,6 +138,18 @@ double continuity_corrected(const ThreePoints& a, const Atoms& u, double step, d
 
 }  // namespace
 
+std::vector<ShapeGroup> without_favour(std::vector<ShapeGroup> groups) {
+    double columns = 0, above = 0, ordinary = std::numeric_limits<double>::infinity();
+    for (const ShapeGroup& group : groups) columns += group.count;
+    for (Index k = 0; k + 1 < length(groups); ++k) {
+        above += groups[k].count;
+        const double next = groups[k + 1].score_scale;
+        if (2 * above <= columns && groups[k].score_scale > kFavoured * next) ordinary = next;
+    }
+    for (ShapeGroup& group : groups) group.score_scale = std::min(group.score_scale, ordinary);
+    return groups;
+}
+
 NoiseModel::NoiseModel(const Subproblem& problem, const Values& u, bool centred, double count)
     : count_(count) {
     const Weights weights(problem.w, problem.rows());

@@ -15,6 +15,14 @@ namespace fractile::detail {
 /// The chance that noise passes the thresholds of `alpha="pivotal"` and `n_nonzero_coefs="auto"`.
 constexpr double kNoiseLevel = 0.05;
 
+/// Columns are favoured if a small penalty factor, or large units, put their scores on a scale this
+/// many times that of all the rest, and the rest are at least as many.
+constexpr double kFavoured = 1.9;
+
+/// Gives favoured columns the largest ordinary scale, so that they set no threshold for the others.
+/// Noise may then bring them in, as it does unpenalised columns.
+std::vector<ShapeGroup> without_favour(std::vector<ShapeGroup> groups);
+
 /// A discrete distribution, in ascending order of value.
 struct Atom {
     double value, mass;

@@ -3,6 +3,7 @@
 #include <map>
 #include <tuple>
 
+#include "models/noise.hpp"
 #include "runtime/parallel.hpp"
 #include "solvers/tolerances.hpp"
 
@@ -69,7 +70,7 @@ Task<Scanner*> Passes::scanner() {
 
 Task<std::vector<ShapeGroup>> Passes::shapes() {
     Scanner* source = co_await scanner();
-    std::vector<ShapeGroup> groups = source->shapes(spec).groups();
+    std::vector<ShapeGroup> groups = without_favour(source->shapes(spec).groups());
     fetching_ = nullptr;
     co_await Wait(*this, Need::columns);  // leaves the calling thread to the other problems
     co_return groups;
@@ -145,11 +146,7 @@ private:
         std::vector<Index> columns;
         std::vector<double*> storage;
         for (const Member* member : ready_) {
-            const WorkingSet* set = member->passes.fetching_;
-            if (set == nullptr) continue;
-            columns.insert(columns.end(), set->wanted().begin(), set->wanted().end());
-            storage.insert(storage.end(), set->wanted_storage().begin(),
-                           set->wanted_storage().end());
+            if (WorkingSet* set = member->passes.fetching_) set->prepare(X_, columns, storage);
         }
         if (!columns.empty()) X_.gather(columns, storage);
     }

@@ -51,7 +51,7 @@ private:
     Need need_ = Need::nothing;
     std::coroutine_handle<> waiting_;
     Scanner* scanner_ = nullptr;
-    const WorkingSet* fetching_ = nullptr;
+    WorkingSet* fetching_ = nullptr;
     std::vector<Query> queries_;
     std::deque<Values> vectors_;
     std::vector<Candidates> answers_;

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <limits>
 
+#include "models/conditioning.hpp"
 #include "solvers/certificate.hpp"
 #include "solvers/tolerances.hpp"
 
@@ -70,29 +71,51 @@ void report_rows(const WorkingSet& set, const Solution& solution, double interce
     }
 }
 
+/// Sets the status, the gap on the solvers' scale, and the columns to blame.
+void judge(const WorkingSet& set, const Solution& solution, const Certificate& proof, double tol,
+           Fit& fit) {
+    const double robust = set.response.robust_loss, unit = set.problem.loss.dual_scale();
+    const double rounding = tolerance::kRounding * solution.rounding_scale() * unit;
+    const double most = tolerance::kMostExcused * std::clamp(proof.objective, robust / 10, robust) +
+                        100 * tolerance::kRounding * unit;
+    const double allowed = tol * robust + std::min(rounding, most);
+    Conditioning found;
+    if (proof.objective > allowed) found = examine_conditioning(set, solution);
+    fit.gap = std::min(proof.gap + found.hidden_gap, proof.objective);
+    fit.dependent = std::move(found.dependent);
+    std::vector<Index>& blamed = found.nearly_dependent;
+    const double excused = tol * robust + most;
+    const double error = prediction_error(set, solution, proof.objective, excused, blamed);
+    if (proof.gap <= allowed && fit.gap <= excused && error <= excused) return;
+
+    const bool ill_conditioned = proof.gap <= allowed || !blamed.empty() || !fit.dependent.empty();
+    fit.status = ill_conditioned ? Status::ill_conditioned : Status::inaccurate;
+    blamed.insert(blamed.end(), fit.dependent.begin(), fit.dependent.end());
+    std::sort(blamed.begin(), blamed.end());
+    fit.dependent.assign(blamed.begin(), std::unique(blamed.begin(), blamed.end()));
+}
+
 }  // namespace
 
 Fit report(const WorkingSet& set, const Solution& solution, SolveStatus status, Index iterations,
            const Options& options) {
     const Subproblem& problem = set.problem;
     Certificate proof = certify(problem, solution);
-    const double unit = problem.loss.dual_scale(),
-                 zero = tolerance::kOnFit * solution.rounding_scale();
-    const double allowed = options.tol * set.response.robust_loss +
-                           tolerance::kRounding * solution.rounding_scale() * unit;
     // u = 0 is always a dual. It is the better one where rounding or a cut has spoilt the other.
     const bool by_zero =
-        !(proof.infeasibility <= tolerance::kFeasibility * unit && proof.gap <= proof.objective);
+        !(proof.infeasibility <= tolerance::kFeasibility * problem.loss.dual_scale() &&
+          proof.gap <= proof.objective);
     if (by_zero) proof.gap = proof.objective;
 
     Fit fit;
-    fit.objective = proof.objective * set.response.scale;
-    fit.gap = proof.gap * set.response.scale;
-    fit.iterations = iterations;
-    if (!(proof.gap <= allowed)) {
-        fit.status =
-            status == SolveStatus::out_of_iterations ? Status::iteration_limit : Status::inaccurate;
+    judge(set, solution, proof, options.tol, fit);
+    if (fit.status != Status::optimal && status == SolveStatus::out_of_iterations) {
+        fit.status = Status::iteration_limit;
     }
+    fit.objective = proof.objective * set.response.scale;
+    fit.gap *= set.response.scale;
+    fit.iterations = iterations;
+    const double zero = tolerance::kOnFit * solution.rounding_scale();
     const bool has_intercept =
         !set.members.empty() && set.members[0].column == WorkingSet::kIntercept;
     const double intercept_shift = has_intercept && fit.status == Status::optimal

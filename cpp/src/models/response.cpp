@@ -69,6 +69,18 @@ void Response::compact(double* column) const {
     for (Index i = 0; i < length(rows_); ++i) column[i] = column[rows_[i]];
 }
 
+void Response::compact(std::vector<Index>& rows, Values& values) const {
+    if (rows_.empty()) return;
+    Index kept = 0;
+    for (Index k = 0; k < length(rows); ++k) {
+        if (weights[rows[k]] == 0) continue;
+        values[kept] = values[k];
+        rows[kept++] = std::lower_bound(rows_.begin(), rows_.end(), rows[k]) - rows_.begin();
+    }
+    rows.resize(kept);
+    values.resize(kept);
+}
+
 Values Response::weighted(const Values& u) const {
     if (weights.values == nullptr) return u;
     Values g(weights.rows);

@@ -20,6 +20,8 @@ public:
     [[nodiscard]] Index row(Index i) const { return rows_.empty() ? i : rows_[i]; }
     /// Moves the rows that count to the front, in place.
     void compact(double* column) const;
+    /// The same for a sparse column, whose rows are also numbered anew.
+    void compact(std::vector<Index>& rows, Values& values) const;
     /// w∘u for all rows of X, in the caller's weights.
     [[nodiscard]] Values weighted(const Values& u) const;
 

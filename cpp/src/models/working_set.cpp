@@ -1,10 +1,25 @@
 #include "models/working_set.hpp"
 
+#include <bit>
+
 #include "kernels/gram.hpp"
 #include "runtime/machine.hpp"
 #include "runtime/parallel.hpp"
+#include "solvers/tolerances.hpp"
 
 namespace fractile::detail {
+namespace {
+
+// A column that stores more than this share of its rows is faster dense, at twice the memory.
+constexpr double kDensest = 0.25;
+
+}  // namespace
+
+void Digits::add(double value) {
+    const std::uint64_t mantissa = std::bit_cast<std::uint64_t>(value) << 12U >> 12U;
+    sum += mantissa;
+    any |= mantissa;
+}
 
 WorkingSet::WorkingSet(const Problem& original, const Options& options)
     : response(original, options.fit_intercept, problem),
@@ -13,7 +28,7 @@ WorkingSet::WorkingSet(const Problem& original, const Options& options)
     if (options.fit_intercept) {
         double* ones = allocate(1).front();
         std::fill_n(ones, problem.rows(), 1.0);
-        append({kIntercept, 0.0, 1.0}, ones, {});
+        append({{kIntercept, 0.0, 1.0}, ones}, {});
     }
     const Index rows = response.weights.rows;
     Index k = 0;
@@ -21,7 +36,7 @@ WorkingSet::WorkingSet(const Problem& original, const Options& options)
         std::copy_n(options.covariates.data() + k * rows, rows, values);
         Member member = standardise(k++, values, "covariates");
         member.column = kCovariate;
-        append(member, values, {});
+        append({member, values}, {});
     }
 }
 
@@ -37,7 +52,7 @@ std::vector<double*> WorkingSet::allocate(Index count) {
 }
 
 void WorkingSet::request(const std::vector<Index>& columns) {
-    const Index before = length(wanted_), old = length(sorted_);
+    const Index old = length(sorted_);
     for (const Index j : columns) {
         if (!positions_.try_emplace(j, length(members) + length(wanted_)).second) continue;
         wanted_.push_back(j);
@@ -45,7 +60,48 @@ void WorkingSet::request(const std::vector<Index>& columns) {
     }
     std::sort(sorted_.begin() + old, sorted_.end());
     std::inplace_merge(sorted_.begin(), sorted_.begin() + old, sorted_.end());
-    for (double* values : allocate(length(wanted_) - before)) wanted_storage_.push_back(values);
+}
+
+void WorkingSet::prepare(const Matrix& X, std::vector<Index>& columns,
+                         std::vector<double*>& storage) {
+    std::vector<Index> dense;
+    for (const Index column : wanted_) {
+        arriving_.push_back({{column, 0.0, 0.0}});
+        if (!read_sparse(X, arriving_.back())) dense.push_back(length(arriving_) - 1);
+    }
+    const std::vector<double*> room = allocate(length(dense));
+    for (Index k = 0; k < length(dense); ++k) {
+        arriving_[dense[k]].dense = room[k];
+        columns.push_back(wanted_[dense[k]]);
+        storage.push_back(room[k]);
+    }
+}
+
+/// Returns false for a column that is better dense: a crowded one, one that lies far from zero
+/// under the weights, or one whose squares are not ordinary numbers.
+bool WorkingSet::read_sparse(const Matrix& X, Arrival& arrival) {
+    SparseColumn column;
+    if (!X.read_sparse(arrival.member.column, column.rows, column.values)) return false;
+    if (static_cast<double>(column.rows.size()) > kDensest * static_cast<double>(X.rows()))
+        return false;
+    for (const double value : column.values) {
+        if (value != 0 && !(std::abs(value) > 1e-60 && std::abs(value) < 1e60)) return false;
+    }
+    response.compact(column.rows, column.values);
+    double mean = 0, square = 0;
+    for (Index k = 0; k < length(column.rows); ++k) {
+        const double weighted = problem.w[column.rows[k]] * column.values[k];
+        mean += weighted / problem.total_weight();
+        square += weighted * column.values[k] / problem.total_weight();
+        arrival.member.digits.add(column.values[k]);
+    }
+    if (center_ && 2 * mean * mean > square) return false;
+    const double spread = arrival.member.spread = std::sqrt(square - (center_ ? mean * mean : 0));
+    for (double& value : column.values) value = spread > 0 ? value / spread : 0.0;
+    column.rows.reserve(1);  // a null pointer would mark it as dense
+    const SparseColumn& kept = sparse_storage_.emplace_back(std::move(column));
+    arrival.sparse = {kept.values.data(), length(kept.rows), kept.rows.data()};
+    return true;
 }
 
 WorkingSet::Member WorkingSet::standardise(Index column, double* values, const char* name) const {
@@ -53,24 +109,34 @@ WorkingSet::Member WorkingSet::standardise(Index column, double* values, const c
     if (!moments.finite) refuse_column(values, response.weights.rows, column, name);
     response.compact(values);
     const double center = moments.center, inverse = moments.spread > 0 ? 1 / moments.spread : 0.0;
-    for (Index i = 0; i < problem.rows(); ++i) values[i] = (values[i] - center) * inverse;
-    return {column, center, moments.spread};
+    Digits digits;
+    for (Index i = 0, rows = problem.rows(); i < rows; ++i) {
+        digits.add(values[i]);
+        values[i] = (values[i] - center) * inverse;
+    }
+    return {column, center, moments.spread, digits};
 }
 
 void WorkingSet::absorb() {
-    const Index count = length(wanted_);
-    std::vector<Member> arrived(count);
+    const Index count = length(arriving_);
     parallel_for(count, 0.5 * static_cast<double>(count * problem.rows()), [&](Index k, int) {
-        arrived[k] = standardise(wanted_[k], wanted_storage_[k], "X");
+        Arrival& arrival = arriving_[k];
+        if (arrival.dense != nullptr) arrival.member = standardise(wanted_[k], arrival.dense, "X");
     });
-    for (Index k = 0; k < count; ++k) append(arrived[k], wanted_storage_[k], Penalty::excluded());
+    for (const Arrival& arrival : arriving_) append(arrival, Penalty::excluded());
     wanted_.clear();
-    wanted_storage_.clear();
+    arriving_.clear();
 }
 
-void WorkingSet::append(const Member& member, const double* values, Penalty penalty) {
+void WorkingSet::append(Arrival arrival, Penalty penalty) {
+    auto& [member, dense, sparse] = arrival;
+    if (member.magnitude() * tolerance::kInputRounding > 1) {
+        nearly_constant.emplace_back(member, Values(dense, dense + problem.rows()));
+        std::fill_n(dense, problem.rows(), 0.0);
+        member.spread = 0;
+    }
     members.push_back(member);
-    problem.columns.push_back({values, problem.rows()});
+    problem.columns.push_back(dense != nullptr ? Column{dense, problem.rows()} : sparse);
     problem.penalties.push_back(penalty);
 }
 

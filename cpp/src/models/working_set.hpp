@@ -1,11 +1,24 @@
 // The columns of X that one problem holds in memory, standardised, as a subproblem.
+// A sparse column is scaled but not centred, so that it stays sparse: the intercept makes up for
+// it.
 #pragma once
 
+#include <cmath>
+#include <deque>
 #include <unordered_map>
 
 #include "models/response.hpp"
 
 namespace fractile::detail {
+
+/// A digest of the mantissas of a column's values, as the caller gave them.
+struct Digits {
+    void add(double value);
+    /// Whether every value has at most 21 significant bits, as small whole numbers do.
+    [[nodiscard]] bool are_few() const { return static_cast<std::uint32_t>(any) == 0; }
+
+    std::uint64_t sum = 0, any = 0;
+};
 
 class WorkingSet {
 public:
@@ -14,16 +27,23 @@ public:
     struct Member {
         Index column;  ///< of X, or one of the two marks above
         double center, spread;
+        Digits digits{};
+
+        /// The size of the caller's values, in spreads.
+        [[nodiscard]] double magnitude() const {
+            return spread > 0 ? 1 + std::abs(center) / spread : 0.0;
+        }
     };
 
     /// Starts with the intercept and the covariates, unpenalised.
     WorkingSet(const Problem& original, const Options& options);
 
-    /// Asks for those of these columns that it lacks. They are in place after the matrix has been
-    /// gathered into `wanted_storage` and `absorb` has run, and start excluded.
+    /// Asks for those of these columns that it lacks. They are in place, and excluded, after
+    /// `prepare`, a gather from X, and `absorb`.
     void request(const std::vector<Index>& columns);
     [[nodiscard]] std::span<const Index> wanted() const { return wanted_; }
-    [[nodiscard]] std::span<double* const> wanted_storage() const { return wanted_storage_; }
+    /// Reads the wanted columns that can stay sparse. Appends the others, with room for each.
+    void prepare(const Matrix& X, std::vector<Index>& columns, std::vector<double*>& storage);
     void absorb();
 
     /// Puts a column that it holds in the model, unpenalised, or takes it out.
@@ -48,18 +68,32 @@ public:
     Subproblem problem;
     const Response response;
     std::vector<Member> members;  ///< one for each column of `problem`
+    /// Columns that are constant but for rounding, standardised. `problem` has zeros for them.
+    std::vector<std::pair<Member, Values>> nearly_constant;
 
 private:
+    struct Arrival {
+        Member member;
+        double* dense = nullptr;  ///< null for a sparse column
+        Column sparse{};
+    };
+    struct SparseColumn {
+        std::vector<Index> rows;
+        Values values;
+    };
+
     std::vector<double*> allocate(Index count);
     [[nodiscard]] Member standardise(Index column, double* values, const char* name) const;
-    void append(const Member& member, const double* values, Penalty penalty);
+    bool read_sparse(const Matrix& X, Arrival& arrival);
+    void append(Arrival arrival, Penalty penalty);
 
     bool center_;
     std::span<const std::int8_t> signs_;
     std::vector<Buffer<double>> storage_;
     std::unordered_map<Index, Index> positions_;
     std::vector<Index> sorted_, wanted_;
-    std::vector<double*> wanted_storage_;
+    std::deque<SparseColumn> sparse_storage_;
+    std::vector<Arrival> arriving_;
 };
 
 }  // namespace fractile::detail

@@ -1,15 +1,12 @@
 // The public sparse matrix as Eigen sees it.
 #pragma once
 
-#include "algebra/eigen.hpp"
+#include "algebra/sparse_cholesky.hpp"
 #include "fractile/plq.hpp"
-
-#include <Eigen/SparseCore>
 
 namespace fractile::detail {
 
 using RowMatrix = Eigen::SparseMatrix<double, Eigen::RowMajor, Index>;
-using ColumnMatrix = Eigen::SparseMatrix<double, Eigen::ColMajor, Index>;
 
 inline Eigen::Map<const RowMatrix> mapped(const plq::Sparse& a) {
     return {a.rows, a.cols, a.starts.back(), a.starts.data(), a.indices.data(), a.values.data()};

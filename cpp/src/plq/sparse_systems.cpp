@@ -1,40 +1,7 @@
-#include <Eigen/SparseCholesky>
-
 #include "plq/systems.hpp"
 
 namespace fractile::detail {
 namespace {
-
-/// LDLᵀ of a lower triangle, in a fill-reducing order that is found once.
-class Factorisation {
-public:
-    /// The diagonal grows by a share of itself, and by more until the signs of the pivots are
-    /// right: `positive` of them above zero, and the rest below.
-    void factor(const ColumnMatrix& lower, Index positive) {
-        if (!analysed_) ldl_.analyzePattern(lower);
-        analysed_ = true;
-        double share = 4e-15;
-        for (int attempt = 0; attempt < 8; ++attempt, share *= 30) {
-            ldl_.setShift(0.0, 1 + share);
-            ldl_.factorize(lower);
-            if (ldl_.info() == Eigen::Success && (ldl_.vectorD().array() > 0).count() == positive)
-                return;
-        }
-    }
-    [[nodiscard]] Vector solve(const Vector& right) const {
-        return ldl_.info() == Eigen::Success ? Vector(ldl_.solve(right))
-                                             : Vector::Zero(right.size());
-    }
-    [[nodiscard]] bool is_definite(const ColumnMatrix& lower, double shift) {
-        ldl_.setShift(shift);
-        ldl_.compute(lower);
-        return ldl_.info() == Eigen::Success && (ldl_.vectorD().array() > 0).all();
-    }
-
-private:
-    Eigen::SimplicialLDLT<ColumnMatrix> ldl_;
-    bool analysed_ = false;
-};
 
 using Entries = std::vector<Eigen::Triplet<double, Index>>;
 
@@ -86,7 +53,7 @@ private:
     ColumnMatrix omega_;
     std::vector<Index> places_;  // in Ω's values, for each pair
     Vector inverse_t_;
-    Factorisation factorisation_;
+    SparseCholesky factorisation_;
 };
 
 /// [δI  Bᵀ; B  −T]·(dx, du) = (x, −u)
@@ -126,7 +93,7 @@ public:
     }
 
 private:
-    Factorisation factorisation_;
+    SparseCholesky factorisation_;
 };
 
 }  // namespace
@@ -153,7 +120,7 @@ bool is_semidefinite(const plq::Sparse& m) {
     if (diagonal) return (scale.array() >= 0).all();
     scale = scale.cwiseMax(1e-6 * largest(mapped(m.values))).cwiseSqrt().cwiseInverse();
     const ColumnMatrix plain = mapped(m);
-    return Factorisation().is_definite(scale.asDiagonal() * plain * scale.asDiagonal(), kRounding);
+    return SparseCholesky().is_definite(scale.asDiagonal() * plain * scale.asDiagonal(), kRounding);
 }
 
 }  // namespace fractile::detail

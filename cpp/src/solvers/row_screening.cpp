@@ -30,19 +30,6 @@ SolveStatus solve_from(const Subproblem& problem, const Values& beta, Solution& 
     return Simplex().solve(problem, solution, budget);
 }
 
-/// Evenly spread rows, each at a pseudo-random place in its stretch, so that no period aliases.
-std::vector<Index> spread_rows(Index rows, Index wanted) {
-    const Index count = std::min(rows, wanted);
-    std::vector<Index> chosen(count);
-    std::uint64_t random = 1;
-    for (Index k = 0; k < count; ++k) {
-        random = random * 6364136223846793005ULL + 1442695040888963407ULL;
-        const Index first = k * rows / count, last = (k + 1) * rows / count;
-        chosen[k] = first + static_cast<Index>(random >> 33U) % (last - first);
-    }
-    return chosen;
-}
-
 Values fit_subsample(const Subproblem& problem, const Values& beta, Budget& budget) {
     const Index count = sample_size(problem);
     RowSubset sample(problem, spread_rows(problem.rows(), count));

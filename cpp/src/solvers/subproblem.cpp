@@ -57,6 +57,18 @@ void extend(const Subproblem& problem, Solution& solution) {
     update_scores(problem, solution, length(solution.z));
 }
 
+std::vector<Index> spread_rows(Index rows, Index wanted) {
+    const Index count = std::min(rows, wanted);
+    std::vector<Index> chosen(count);
+    std::uint64_t random = 1;
+    for (Index k = 0; k < count; ++k) {
+        random = random * 6364136223846793005ULL + 1442695040888963407ULL;
+        const Index first = k * rows / count, last = (k + 1) * rows / count;
+        chosen[k] = first + static_cast<Index>(random >> 33U) % (last - first);
+    }
+    return chosen;
+}
+
 RowSubset::RowSubset(const Subproblem& whole, const std::vector<Index>& rows, Index spare)
     : stride(padded_stride(length(rows) + spare)),
       storage(stride * whole.cols()),

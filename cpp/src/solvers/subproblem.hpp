@@ -65,6 +65,9 @@ Solution solution_at(const Subproblem& problem, Values beta);
 /// Starts an empty solution at β = 0, or gives it the columns that were appended.
 void extend(const Subproblem& problem, Solution& solution);
 
+/// Evenly spread rows, each at a pseudo-random place in its stretch, so that no period aliases.
+std::vector<Index> spread_rows(Index rows, Index wanted);
+
 /// Some rows of a problem, followed by `spare` rows of zeros, in memory of their own.
 struct RowSubset {
     RowSubset(const Subproblem& whole, const std::vector<Index>& rows, Index spare = 0);

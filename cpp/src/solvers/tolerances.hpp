@@ -45,6 +45,20 @@ constexpr double kWeightSum = 1e-12;
 /// The relative error of the caller's own y and X, ten roundings.
 constexpr double kInputRounding = 2e-15;
 
+// ---- Nearly dependent columns
+
+constexpr double kUnitRoundoff = 1.1e-16;
+/// A penalty bounds its coefficient's share of the gap if z is right to this share of its slope.
+constexpr double kLoose = 1e-8;
+/// Below this α, a scan cannot rule a column out to that accuracy.
+constexpr double kSlightAlpha = 1e-7;
+/// A Cholesky pivot below this share of the weight is too inaccurate to show independence.
+constexpr double kSuspectPivot = 1e-7;
+/// A column takes part in a dependence if its factor is this share of the largest.
+constexpr double kInvolved = 1e-6;
+/// However large the coefficients, rounding excuses no more than this share of the objective.
+constexpr double kMostExcused = 1e-6;
+
 // ---- The simplex method
 
 /// Ties are broken by moving zeros this far: well clear of rounding, yet seldom past a real value.

@@ -164,12 +164,15 @@ class QuantileLassoCV(CrossValidated):
         _engine.require_room(len(jobs) * folds * count, X, settings)
         if "alphas" in grid:
             return np.tile(np.sort(grid["alphas"])[::-1], (len(jobs), 1)), [count]
-        firsts = [job._replace(n_alphas=1, min_ratio=grid["min_ratio"]) for job in jobs]
-        tops = [path.alphas[0] for path in self._solve(X, firsts, settings)]
+        # The penalty that empties the model, and that from which ordinary columns enter.
+        firsts = [job._replace(n_alphas=2, min_ratio=1.0) for job in jobs]
+        tops = np.array([path.alphas for path in self._solve(X, firsts, settings)])
         shares = np.geomspace(1, grid["min_ratio"], count)
         if self.alpha_min_ratio is None:
             shares = continued(shares)
-        return np.outer(tops, shares), doubling(count, count // 5 + 1, len(shares))
+        grids = np.outer(tops[:, 1], shares)
+        grids[:, 0] = tops[:, 0]
+        return grids, doubling(count, count // 5 + 1, len(shares))
 
     def _could_shrink(self, grid: Floats, fits: Fits, settings: Settings) -> bool:
         """Whether the user's grid starts below the penalty that empties the model."""
