@@ -50,7 +50,8 @@ def test_frequencies_are_repeats(method):
 def test_the_bootstrap_tells_frequencies_from_sampling_weights():
     X, y = problem(2001)
     once = plain(X, y)
-    assert ends(plain(X, y, sample_weight=np.full(2001, 0.01))) == pytest.approx(ends(once))
+    for weight in (0.01, 1):
+        assert ends(plain(X, y, sample_weight=np.full(2001, weight))) == pytest.approx(ends(once))
     ratios = plain(X, y, sample_weight=np.full(2001, 4)).std_error / once.std_error
     assert 0.4 < np.median(ratios) < 0.6
 
@@ -74,25 +75,25 @@ def test_the_huber_sandwich_with_sampling_weights(clustered):
 
 
 @pytest.mark.parametrize("kappa", [0.0, 0.5])
-@pytest.mark.parametrize("rows", [40, 3000])
-def test_each_draw_is_the_exact_fit_under_its_weights(kappa, rows, monkeypatch):
+@pytest.mark.parametrize(("rows", "quantile"), [(40, 0.3), (3000, 0.02), (3000, 0.3), (3000, 0.98)])
+def test_each_draw_is_the_exact_fit_under_its_weights(kappa, rows, quantile, monkeypatch):
     def mix(z):
         z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
         z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
         return z ^ z >> 31
 
     def weight(seed, draw, row, step=0x9E3779B97F4A7C15):
-        state = mix((mix((mix(seed) + step * draw) % 2**64) + step * row) % 2**64)
-        return -np.log(((mix((state + step) % 2**64) >> 12) + 0.5) / 2**52)
+        state = mix(mix((mix(seed) + step * draw) % 2**64))
+        return -np.log(((mix((state + step * row) % 2**64) >> 52) + 0.5) / 2**12)
 
     moves, bootstrap = [], resampling.bootstrap
     monkeypatch.setattr(resampling, "bootstrap", lambda *a: moves.append(bootstrap(*a)) or moves[0])
     X, y = problem(rows)
     X[:, 2] = np.exp(3 * X[:, 2])
-    result = plain(X, y, 0.3, kappa, n_resamples=20, random_state=7)
+    result = plain(X, y, quantile, kappa, n_resamples=20, random_state=7)
     for draw, move in enumerate(moves[0]):
         weights = [weight(7, draw, row) for row in range(rows)]
-        refit = QuantileLasso(0.3, alpha=0, kappa=kappa).fit(X, y, weights)
+        refit = QuantileLasso(quantile, alpha=0, kappa=kappa).fit(X, y, weights)
         assert result.coef + move == pytest.approx([refit.intercept_, *refit.coef_], abs=1e-7)
 
 

@@ -1,5 +1,5 @@
 // The weighted bootstrap. Every draw is near the full fit, so only a band of rows is in doubt
-// (Chernozhukov, Fernández-Val and Melly, 2022): merge the others into two, solve, and verify.
+// (Chernozhukov, Fernández-Val and Melly, 2022): merge the others into one, solve, and verify.
 #include <numeric>
 
 #include "inference/local_problem.hpp"
@@ -15,23 +15,48 @@ namespace {
 constexpr double kBandErrors = 3;
 // The solvers need positive weights, and a gamma variate of a tiny shape can underflow.
 constexpr double kLightest = 1e-12;
-// A merged row is moved this far out, so that it is not fitted exactly while its signs hold.
+// The merged row is moved this far out, so that it is not fitted exactly while its signs hold.
 constexpr double kMergedMargin = 1;
+// Exp(1) is drawn from 2^this of its quantiles, as logarithms would take half of a draw's time.
+// Their standard deviation is within 0.1% of their mean.
+constexpr unsigned kQuantileBits = 12;
 
-/// The weights of one draw, for the rows of the local problem.
-Vector draw_weights(const LocalProblem& local, const Resampling& resampling, Index draw) {
-    const Random of_draw = Random(resampling.seed).branch(draw);
-    Vector weights(local.rows());
-    for (Index i = 0; i < local.rows(); ++i) {
-        const Index row = local.origin[i];
-        Random random = of_draw.branch(resampling.labels[row]);
-        const double factor = resampling.counts.empty()
-                                  ? random.exponential()
-                                  : random.gamma(resampling.counts[row]) / resampling.counts[row];
-        weights[i] = local.weight[i] * std::max(factor, kLightest);
+/// The random weights of the rows of a local problem.
+class Reweighter {
+public:
+    Reweighter(const LocalProblem& local, const Resampling& resampling)
+        : local_(local), random_(resampling.seed), exponentials_(1U << kQuantileBits) {
+        for (const Index row : local.origin) {
+            labels_.push_back(resampling.labels[row]);
+            if (!resampling.counts.empty()) counts_.push_back(resampling.counts[row]);
+        }
+        const auto size = static_cast<double>(exponentials_.size());
+        for (Index k = 0; k < length(exponentials_); ++k) {
+            exponentials_[k] = -std::log((static_cast<double>(k) + 0.5) / size);
+        }
     }
-    return weights;
-}
+
+    [[nodiscard]] Vector weights(Index draw) const {
+        const Random random = random_.branch(draw);
+        Vector factors(local_.rows());
+        for (Index i = 0; i < local_.rows(); ++i) {
+            factors[i] = exponentials_[random.bits(labels_[i]) >> (64 - kQuantileBits)];
+        }
+        for (Index i = 0; i < length(counts_); ++i) {
+            if (counts_[i] == 1) continue;
+            const double sum = random.branch(labels_[i]).gamma(counts_[i]);
+            factors[i] = std::max(sum / counts_[i], kLightest);
+        }
+        factors.array() *= local_.weight.array();
+        return factors;
+    }
+
+private:
+    const LocalProblem& local_;
+    Random random_;
+    Values exponentials_, counts_;
+    std::vector<Index> labels_;
+};
 
 /// Solves the local problem under other weights.
 class Refitter {
@@ -44,6 +69,7 @@ public:
         whole_.w.assign(local.weight.begin(), local.weight.end());
         whole_.penalties.resize(local.cols());
         whole_.loss = {local.tau, local.kappa};
+        dual_ = local.residual.unaryExpr([&](double r) { return whole_.loss.maximiser(r); });
         const double tau = local.tau, size = static_cast<double>(local.a.size());
         first_band_ = within(0) + 2 * local.cols() +
                       static_cast<Index>(2 * kBandErrors * std::sqrt(tau * (1 - tau) * size));
@@ -75,24 +101,21 @@ private:
         return std::upper_bound(distance.begin(), distance.end(), radius) - distance.begin();
     }
 
-    /// The rows in doubt, then the weighted means of the others below and above the fit.
+    /// The rows in doubt, and one more. While the others keep their sides their loss is linear,
+    /// Σ wᵢuᵢ(rᵢ − aᵢᵀδ), and so is that of one row above the fit: their sum, over its weight and
+    /// τ.
     [[nodiscard]] RowSubset merge(const Vector& weights, const std::vector<Index>& doubtful) const {
-        RowSubset merged(whole_, doubtful, 2);
-        for (Index k = 0; k < length(doubtful); ++k) merged.problem.w[k] = weights[doubtful[k]];
-        Index row = length(doubtful);
-        Vector part(local_.rows());
-        for (const double side : {-1.0, 1.0}) {
-            for (Index i = 0; i < local_.rows(); ++i) {
-                part[i] = weights[i] * static_cast<double>(side * local_.residual[i] > 0);
-            }
-            for (const Index i : doubtful) part[i] = 0;
-            const double sum = part.sum(), total = sum > 0 ? sum : 1.0;
-            for (Index j = 0; j < local_.cols(); ++j) {
-                merged.column(j)[row] = whole_.columns[j].dot(part.data()) / total;
-            }
-            merged.problem.y[row] = part.dot(local_.residual) / total + side * kMergedMargin;
-            merged.problem.w[row++] = total;
-        }
+        RowSubset merged(whole_, doubtful, 1);
+        const Index last = length(doubtful);
+        for (Index k = 0; k < last; ++k) merged.problem.w[k] = weights[doubtful[k]];
+        Vector slopes = weights.cwiseProduct(dual_), sums(local_.cols());
+        for (const Index i : doubtful) slopes[i] = 0;
+        correlate_columns(whole_.columns, slopes.data(), sums.data());
+        const double total = std::max(slopes.lpNorm<1>(), local_.tau);
+        for (Index j = 0; j < local_.cols(); ++j) merged.column(j)[last] = sums[j] / total;
+        merged.problem.y[last] =
+            slopes.dot(local_.residual) / total + local_.kappa * local_.tau + kMergedMargin;
+        merged.problem.w[last] = total / local_.tau;
         return merged;
     }
 
@@ -127,6 +150,7 @@ private:
 
     const LocalProblem& local_;
     Subproblem whole_;
+    Vector dual_;  ///< u at δ = 0
     Index first_band_;
 };
 
@@ -140,6 +164,7 @@ Draws bootstrap(const FittedProblem& problem, const Resampling& resampling, int 
         (!resampling.counts.empty() && length(resampling.counts) != local.rows())) {
         throw std::invalid_argument("there must be one label and one count for each row");
     }
+    const Reweighter reweighter(local, resampling);
     const Refitter refitter(local);
     const double values = static_cast<double>(resampling.draws) * static_cast<double>(local.cols());
     require_memory(8 * values, "the draws");
@@ -148,7 +173,7 @@ Draws bootstrap(const FittedProblem& problem, const Resampling& resampling, int 
     const double work = 50 * values * static_cast<double>(local.rows());
     parallel_for(resampling.draws, work, [&](Index draw, int) {
         Vector step;
-        if (!refitter.solve(draw_weights(local, resampling, draw), step)) ++unsolved;
+        if (!refitter.solve(reweighter.weights(draw), step)) ++unsolved;
         std::copy(step.begin(), step.end(), steps.begin() + draw * local.cols());
         ++call.problems_done;
     });

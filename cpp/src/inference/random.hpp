@@ -12,10 +12,13 @@ class Random {
 public:
     explicit Random(std::uint64_t seed) : state_(mix(seed)) {}
 
-    /// A stream of its own for each key.
-    [[nodiscard]] Random branch(std::int64_t key) const {
-        return Random(state_ + kIncrement * static_cast<std::uint64_t>(key));
+    /// The value that lies `key` places ahead in this stream.
+    [[nodiscard]] std::uint64_t bits(std::int64_t key) const {
+        return mix(state_ + kIncrement * static_cast<std::uint64_t>(key));
     }
+
+    /// A stream of its own for each key.
+    [[nodiscard]] Random branch(std::int64_t key) const { return Random(bits(key)); }
 
     /// Strictly between 0 and 1.
     double uniform() {
@@ -33,7 +36,6 @@ public:
 
     /// The sum of `shape` exponentials, by Marsaglia and Tsang's method (2000).
     double gamma(double shape) {
-        if (shape == 1) return exponential();
         if (shape < 1) {
             const double shrinkage = std::pow(uniform(), 1 / shape);
             return shrinkage * gamma(shape + 1);
