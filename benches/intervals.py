@@ -22,7 +22,7 @@ import fractile
 import workloads
 
 PLAIN = ("normal", "heteroscedastic", "t2", "clustered", "discrete")
-SELECTED = ("confounded", "genotypes")
+SELECTED = ("confounded", "genotypes", "thinned")
 PXY = """
 if (!suppressMessages(require(quantreg))) quit()
 arguments <- commandArgs(trailingOnly = TRUE)
@@ -75,9 +75,11 @@ def selected(kind: str, rng: np.random.Generator):
         X[:, 0] += X[:, 1:4].sum(axis=1)
         truth[:6] = 0.5, 0.2, 0.2, 0.2, 1, -1
     else:
-        # 1,000 adjacent SNPs: the target, a close neighbour and two others have effects.
-        first = rng.integers(genotypes().shape[1] - 1000)
-        X, target, truth = genotypes()[:, first : first + 1000], 500, np.zeros(1000)
+        # 1,000 SNPs, adjacent or every tenth: the target, a neighbour and two others have effects.
+        step = 10 if kind == "thinned" else 1
+        first = rng.integers(genotypes().shape[1] - 1000 * step)
+        X = np.asfortranarray(genotypes()[:, first : first + 1000 * step : step])
+        target, truth = 500, np.zeros(1000)
         truth[rng.choice(1000, 2, replace=False)] = 0.8
         truth[[target, target + rng.choice([-3, -2, -1, 1, 2, 3])]] = 0.5, 0.3
     return X, X @ truth + rng.standard_normal(len(X)), target, truth
