@@ -85,11 +85,24 @@ def test_a_factor_of_many_levels_stays_sparse(frame, monkeypatch):
         ("wage ~ age | firm", "one right side"),
         ("wage ~ age + I(2 * age)", r"singular: 'I\(2 \* age\)'"),
         ("wage ~ I(1 / firm)", "infinite"),
+        ("wage ~ I(firm^2)", r"write a power with \*\*"),
+        ("wage ~ factor(firm)", r"is C\(x\) here"),
     ],
 )
 def test_bad_formulas(frame, formula, message):
     with pytest.raises(ValueError, match=message):
         fractile.quantreg(formula, frame)
+
+
+def test_a_caret_between_terms_or_in_a_name_is_no_exclusive_or(frame):
+    result = fractile.quantreg("wage ~ (log(`m^2`) + firm)^2", frame.assign(**{"m^2": frame.age}))
+    assert len(result.names) == 4
+
+
+def test_a_missing_weight_is_found_by_its_row_of_the_data(frame):
+    frame.iloc[2, 1], weights = np.nan, np.where(np.isin(np.arange(601), [2, 7]), np.nan, 1)
+    with pytest.raises(ValueError, match="sample_weight is missing at row 7"):
+        fractile.quantreg("wage ~ age", frame, sample_weight=weights)
 
 
 def test_the_bands(frame):

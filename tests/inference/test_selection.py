@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from sklearn.model_selection import GroupKFold
 
 import fractile
 import intervals
@@ -90,6 +91,17 @@ def test_a_split_keeps_clusters_whole_and_halves_frequencies():
     counts = np.full(400, 2)
     model = QuantileOMP(n_nonzero_coefs=3).fit(X, y, counts)
     assert 350 < infer(model, X, y, method="split", sample_weight=counts).n_obs < 450
+
+
+@pytest.mark.parametrize("cv", [3, GroupKFold(3)], ids=["folds", "GroupKFold"])
+def test_a_split_gives_its_clusters_to_the_folds(cv):
+    X, y, _ = confounded()
+    clusters = np.arange(400) // 8
+    model = fractile.QuantileOMPCV(max_nonzero_coefs=4, cv=cv).fit(X, y, groups=clusters)
+    assert {0, 4, 5} <= set(infer(model, X, y, method="split", clusters=clusters).columns)
+    if cv != 3:
+        with pytest.raises(ValueError, match="pass them as clusters"):
+            infer(model, X, y, method="split")
 
 
 def test_a_twin_of_a_named_column_is_reported():

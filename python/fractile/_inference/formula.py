@@ -1,5 +1,6 @@
 """`fractile.quantreg`: a formula and a data frame in, a table out."""
 
+import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -22,6 +23,7 @@ from fractile._types import Floats, Indices, Quantiles
 
 #: With a smaller share of nonzeros than this, X stays sparse.
 _SPARSE = 0.1
+_QUOTED = r"""([`'"]).*?\1"""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -151,6 +153,7 @@ def _materialise(spec: Any, frame: Any, context: Mapping[str, Any]) -> tuple[Any
     materializer = PandasMaterializer(frame, context=context)
     try:
         if isinstance(spec, str):
+            _refuse_carets(spec)
             spec = ModelSpec.from_spec(spec, context=materializer.layered_context, output="sparse")
         with warnings.catch_warnings():
             warnings.simplefilter("error", errors.DataMismatchWarning)
@@ -159,8 +162,18 @@ def _materialise(spec: Any, frame: Any, context: Mapping[str, Any]) -> tuple[Any
         found = str(error).partition("dataset): ")[2].partition(". They")[0]
         raise ValueError(f"data has levels that the model has not seen: {found or error}") from None
     except errors.FormulaicError as error:
-        raise ValueError(f"cannot evaluate the formula: {error}") from error
+        hint = " R's factor(x) is C(x) here." if "'factor'" in str(error) else ""
+        raise ValueError(f"cannot evaluate the formula: {error}{hint}") from error
     return matrices, np.setdiff1d(np.arange(len(frame)), list(dropped))
+
+
+def _refuse_carets(formula: str) -> None:
+    """R's I(x^2) would be an exclusive or, which a column of integers does without complaint."""
+    from formulaic.parser import DefaultFormulaParser
+
+    for token in DefaultFormulaParser().get_tokens(formula):
+        if token.kind is token.Kind.PYTHON and "^" in re.sub(_QUOTED, "", token.token):
+            raise ValueError(f"in {token.token}, ^ is Python's exclusive or; write a power with **")
 
 
 def _sides(formula: str, frame: Any, context: Mapping[str, Any]) -> tuple[Floats, Any, Indices]:
@@ -192,6 +205,8 @@ def _without_intercept(matrix: Any) -> tuple[Any, list[str]]:
 
 
 def _per_row(given: Any, name: str, frame: Any, rows: Indices) -> Any:
+    import pandas as pd
+
     if given is None:
         return None
     if isinstance(given, str) and given not in frame.columns:
@@ -202,6 +217,8 @@ def _per_row(given: Any, name: str, frame: Any, rows: Indices) -> Any:
     )
     if values.shape != (len(frame),):
         raise ValueError(f"{name} must have one value for each of the {len(frame)} rows of data")
+    if len(missing := rows[pd.isna(values[rows])]):
+        raise ValueError(f"{name} is missing at row {missing[0]} of data")
     return values[rows]
 
 

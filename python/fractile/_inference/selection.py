@@ -5,9 +5,12 @@ are correlated with the chosen. Double selection (Belloni, Chernozhukov and Kato
 adds the columns that predict each column of interest, so that what stays out is weak twice over.
 """
 
+from numbers import Integral
+
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import clone
+from sklearn.utils.metadata_routing import get_routing_for_object
 
 from fractile import _engine
 from fractile._estimators.omp import QuantileOMP
@@ -27,7 +30,23 @@ def split(training: Training, sample: Sample, seed: int) -> tuple[Indices, Sampl
         raise ValueError("method='split' needs more rows, or more clusters, than these")
     first = sample.part(shares)
     y, weights = sample.spread(sample.y, training.rows), first.spread(first.weights, training.rows)
-    return support(clone(training.model).fit(training.given, y, weights)), sample.part(1 - shares)
+    model = clone(training.model).fit(training.given, y, weights, **_groups(training, sample))
+    return support(model), sample.part(1 - shares)
+
+
+def _groups(training: Training, sample: Sample) -> dict[str, Floats]:
+    """Return the clusters as an argument of `fit`, if the model's folds can keep them whole."""
+    cv = getattr(training.model, "cv", None)
+    needed = hasattr(cv, "get_metadata_routing") and bool(
+        get_routing_for_object(cv).consumes("split", ["groups"])
+    )
+    if sample.clusters is not None and (needed or isinstance(cv, Integral)):
+        return {"groups": sample.spread(sample.clusters.astype(np.float64), training.rows)}
+    if needed:
+        raise ValueError(
+            "method='split' fits the model again, and its cv needs groups: pass them as clusters"
+        )
+    return {}
 
 
 def clear_effects(training: Training, sample: Sample) -> Indices:
