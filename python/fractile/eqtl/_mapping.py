@@ -187,7 +187,7 @@ class Mapper:
         except ValueError as error:
             if len(genes) == 1:
                 return {genes[0].name: failure(genes[0].name, str(error))}
-        reports = {}
+        reports: dict[str, Batch] = {}
         for gene in genes:
             reports |= self._map_or_split([gene], survey, eligible)
         return reports
