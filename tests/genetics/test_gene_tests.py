@@ -103,6 +103,23 @@ def test_the_top_variants_effect_is_its_own_fit(bed):
         assert row.beta == pytest.approx(model.coef_[0])
 
 
+def test_joint_effects_are_the_estimators(bed, tmp_path, capsys):
+    GENES.to_csv(tmp_path / "y.csv")
+    COVARIATES.to_csv(tmp_path / "c.csv")
+    files = ["--genotypes", bed, "--phenotypes", tmp_path / "y.csv", "--out", tmp_path / "out"]
+    options = ["--covariates", tmp_path / "c.csv", "--quantile", 0.2, 0.5, 0.8, "--joint"]
+    command(capsys, "eqtl", *files, *options, "--nonzeros", 2)
+    effects = pd.read_table(tmp_path / "out/effects.tsv")
+    model = fractile.QuantileOMP([0.2, 0.5, 0.8], n_nonzero_coefs=2, keep=[100, 101], joint=True)
+    for gene in "shift", "spread":
+        coefs = model.fit(np.c_[G, COVARIATES], GENES[gene]).coef_
+        found = effects[effects["gene"] == gene]
+        columns = found["variant"].str[1:].astype(int).tolist()
+        assert columns == [CAUSE, columns[1]] * 3
+        assert_allclose(found["beta"], coefs[:, columns[:2]].ravel(), rtol=1e-6)
+    assert "joint is for" in command(capsys, "eqtl", *files, *options, "--alpha", 0.1, code=1)
+
+
 def test_standard_errors_cover_the_true_effect(tmp_path):
     noise = np.random.default_rng(5).standard_t(3, (N, 200))
     genes = frame(0.7 * G[:, [CAUSE]] + COVARIATES[["b"]].to_numpy() + noise)

@@ -123,6 +123,7 @@ def test_too_many_samples_for_a_kinship_are_refused(tmp_path):
     [
         ({"kinship": "auto", "loco": "fit_pred.list"}, "give one of them"),
         ({"kinship": "auto", "method": "lasso"}, "not by the lasso"),
+        ({"kinship": "auto", "joint": True}, "leave out joint"),
         ({"kinship": np.eye(N)}, "must name a file"),
     ],
 )

@@ -36,6 +36,7 @@ def register(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
     add("--permutations", type=int, default=0, metavar="N", help="test each gene; 1000 is usual")
     add("--seed", type=int, default=0, metavar="N", help="of the permutations (default: 0)")
     add("--credible-sets", action="store_true", help="list the variants that may be each cause")
+    add("--joint", action="store_true", help="choose the same variants for all quantiles")
     add("--kinship", metavar="auto|FILE", help="allow for relatives, among 10,000 samples at most")
     add("--loco", metavar="FILE", help="allow for relatives by regenie's _pred.list")
     add("--chunk", nargs=2, type=int, metavar=("K", "N"), help="map only part K of N, from 1")
@@ -112,6 +113,7 @@ def run(arguments: argparse.Namespace) -> int:
         alpha="pivotal" if arguments.alpha is None else arguments.alpha,
         n_nonzero_coefs="auto" if arguments.nonzeros is None else arguments.nonzeros,
         swaps=not arguments.no_swaps,
+        joint=arguments.joint,
         all_pvalues=arguments.all_pvalues,
         permutations=arguments.permutations,
         random_state=arguments.seed,

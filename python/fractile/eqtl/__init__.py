@@ -56,6 +56,7 @@ def map_genes(
     alpha: float | Literal["pivotal"] = "pivotal",
     n_nonzero_coefs: int | Literal["auto"] = "auto",
     swaps: bool = True,
+    joint: bool = False,
     all_pvalues: bool = False,
     permutations: int = 0,
     random_state: int = 0,
@@ -94,6 +95,9 @@ def map_genes(
         Leave out variants whose minor allele is rarer than this among the gene's samples.
     quantile, kappa, alpha, n_nonzero_coefs, swaps, n_threads
         As in `QuantileOMP` and `QuantileLasso`.
+    joint : bool
+        Choose one set of variants for all of a gene's quantiles, as in `QuantileOMP`. It turns
+        `swaps` off.
     method : {"omp", "lasso"}
     all_pvalues : bool
         Also give every variant's p-values, and their Cauchy combination across the quantiles.
@@ -148,7 +152,7 @@ def map_genes(
         as_number(kappa, "kappa"),
         (_engine.alphas_from(alpha) or ["pivotal"])[0],
         "auto" if _engine.size_from(n_nonzero_coefs) < 0 else int(n_nonzero_coefs),
-        as_flag(swaps, "swaps") and method == "omp" and kinship is None,
+        as_flag(swaps, "swaps") and method == "omp" and kinship is None and not joint,
         None if cis is None else as_count(cis, "cis", 0),
         as_number(maf, "maf"),
         as_flag(all_pvalues, "all_pvalues"),
@@ -157,6 +161,7 @@ def map_genes(
         credible_sets=as_flag(credible_sets, "credible_sets"),
         kinship=None if kinship is None else "auto" if kinship == "auto" else "file",
         loco=loco is not None,
+        joint=as_flag(joint, "joint"),
     )
     plan.check()
     if plot:

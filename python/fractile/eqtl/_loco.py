@@ -32,6 +32,8 @@ def prediction_files(name: FilePath, genes: list[str]) -> dict[str, Path]:
                 given = Path(cells[1])
                 places = given, path.parent / given, path.parent / given.name
                 files[cells[0]] = next((place for place in places if place.is_file()), given)
+    if not files:
+        raise ValueError(f"{path} is empty")
     if not (wanted := {gene: files[gene] for gene in genes if gene in files}):
         raise ValueError(
             f"{path} names none of the genes: it has {listed(list(files))}, and the phenotypes "

@@ -30,6 +30,7 @@ class Plan:
     credible_sets: bool = False
     kinship: str | None = None  #: "auto" or "file"
     loco: bool = False
+    joint: bool = False
 
     def record(self) -> dict[str, Any]:
         """Return the settings, less those at a default, so that older records compare equal."""
@@ -54,6 +55,8 @@ class Plan:
             raise ValueError("quantile lists a value twice")
         if self.kinship and self.loco:
             raise ValueError("kinship and loco allow for the same thing: give one of them")
+        if self.joint and self.method == "lasso":
+            raise ValueError("joint is for method='omp'")
         if self.kinship:
             self.require_stepwise("kinship")
         alphas = _engine.alphas_from(self.alpha)
@@ -63,6 +66,8 @@ class Plan:
     def require_stepwise(self, cause: str) -> None:
         if self.method == "lasso":
             raise ValueError(f"with {cause}, variants are chosen by OMP, and not by the lasso")
+        if self.joint:
+            raise ValueError(f"with {cause}, each quantile has its own variants: leave out joint")
 
 
 @dataclass

@@ -42,7 +42,8 @@ def _select(
         ]
     size = _engine.size_from(plan.n_nonzero_coefs)
     jobs = [job._replace(kappa=plan.kappa, size=size) for job in jobs]
-    return list(_engine.omp(X, jobs, settings, None, plan.swaps, warn_of_rank=False))
+    joint = len(plan.quantiles) if plan.joint else 1
+    return list(_engine.omp(X, jobs, settings, None, plan.swaps, warn_of_rank=False, joint=joint))
 
 
 def _choice(region: Region, score: _engine.RankScore, fit: _engine.Fits, order: Indices) -> Choice:
