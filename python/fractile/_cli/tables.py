@@ -55,7 +55,7 @@ def register(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
     add("--summary", action="store_true", help="add standard errors, intervals and p-values")
     add("--clusters", metavar="COLUMN", help="--summary for rows that depend on others so labelled")
     add("--out", metavar="MODEL.json", help="save the model")
-    add("--plot", metavar="FILE", help="draw the coefficients and the residuals")
+    add("--plot", metavar="FILE", help="draw the coefficients, and the residuals or intervals")
     add("--json", action="store_true", help="print the model as JSON")
     add("--verbose", action="count", default=0, help="log each round; twice: each small solve too")
     add_model_options(parser, [0.5], "omp")
