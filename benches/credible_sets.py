@@ -4,6 +4,7 @@ Each run plants effects among 300 adjacent GEUVADIS SNPs with a minor allele fre
 """
 
 import argparse
+import shutil
 import subprocess
 import tempfile
 import time
@@ -85,6 +86,11 @@ def susie(runs: list[Run], normal_scores: bool) -> Iterator[Answer]:
         yield float(seconds), [np.array(members.split(","), int) for members in sets]
 
 
+def has_susie() -> bool:
+    check = ["Rscript", "-e", 'quit(status = !nzchar(system.file(package = "susieR")))']
+    return bool(shutil.which("Rscript")) and subprocess.call(check) == 0
+
+
 def score(runs: list[Run], answers: list[Answer]) -> tuple[float, float, float, int]:
     """Return the share of planted SNPs in a set, of sets with one, their mean size and number."""
     found, true, sizes = [], [], []
@@ -101,6 +107,9 @@ def main() -> None:
     parser.add_argument("--susie-runs", type=int, default=500, help="the first of the same runs")
     parser.add_argument("--seed", type=int, default=0)
     options, G = parser.parse_args(), common_snps()
+    if options.susie_runs and not has_susie():
+        print("susieR is skipped, since it is not installed")
+        options.susie_runs = 0
     rows = [["Design", "Method", "Runs", "Power", "Coverage", "Mean size", "Sets", "Mean time"]]
     for design, quantile in DESIGNS.items():
         runs = list(simulate(G, design, options.runs, options.seed))

@@ -64,8 +64,10 @@ class Survey:
         )
         others: Indices = np.sort(self._order[low:high])
         others = others[(others != column) & (self.lengths[others] > 0)]
-        if not len(others):
-            return np.empty(0, np.int64)
+        runs = (others[first : first + _FEW] for first in range(0, len(others), _FEW))
+        return np.concatenate([others[:0], *(self._same_as(column, run) for run in runs)])
+
+    def _same_as(self, column: int, others: Indices) -> Indices:
         values = self.genotypes(np.r_[column, others])
         values -= values.mean(axis=0)
         products = np.einsum("i,ij->j", values[:, 0], values[:, 1:])
