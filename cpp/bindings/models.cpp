@@ -47,6 +47,7 @@ public:
         to.duals = from.attr("duals").cast<bool>();
         to.covariates = array<double>(from.attr("covariates"));
         to.signs = array<std::int8_t>(from.attr("signs"));
+        to.column_groups = array<Index>(from.attr("column_groups"));
         to.callback = interruptible(kept_.emplace_back(from.attr("progress")));
         to.verbose = from.attr("verbose").cast<int>();
         to.log = write_to_stderr;
@@ -117,6 +118,7 @@ py::dict to_python(std::vector<Fit>& fits) {
                   "covariate_coefs"_a = table(&Fit::covariate_coefficients),
                   "intercepts"_a = scalars<double>(fits, [](const Fit& f) { return f.intercept; }),
                   "objectives"_a = scalars<double>(fits, [](const Fit& f) { return f.objective; }),
+                  "losses"_a = scalars<double>(fits, [](const Fit& f) { return f.loss; }),
                   "gaps"_a = scalars<double>(fits, [](const Fit& f) { return f.gap; }),
                   "duals"_a = table(&Fit::dual), "outliers"_a = table(&Fit::outliers),
                   "statuses"_a = scalars<Index>(
@@ -127,6 +129,21 @@ py::dict to_python(std::vector<Fit>& fits) {
                   "iterations"_a = scalars<Index>(fits, [](const Fit& f) { return f.iterations; }));
 }
 
+/// For each fit, its columns and their weights.
+py::list to_python(const std::vector<std::vector<ColumnWeight>>& fits) {
+    py::list out;
+    for (const std::vector<ColumnWeight>& fit : fits) {
+        std::vector<Index> columns;
+        std::vector<double> weights;
+        for (const auto& [column, weight] : fit) {
+            columns.push_back(column);
+            weights.push_back(weight);
+        }
+        out.append(py::make_tuple(to_array(columns), to_array(weights)));
+    }
+    return out;
+}
+
 py::list solve_lasso(const Matrix& X, const py::list& jobs, py::handle common, double l1_ratio,
                      bool screening) {
     Arguments arguments;
@@ -135,6 +152,10 @@ py::list solve_lasso(const Matrix& X, const py::list& jobs, py::handle common, d
     options.penalty_factor = arguments.array<double>(common.attr("penalty_factor"));
     options.l1_ratio = l1_ratio;
     options.screening = screening;
+    if (const py::object kind = common.attr("penalty"); !kind.is_none())
+        options.penalty = kind.cast<PenaltyKind>();
+    if (const py::object gamma = common.attr("gamma"); !gamma.is_none())
+        options.gamma = gamma.cast<double>();
     std::vector<LassoProblem> problems;
     for (const py::handle job : jobs) {
         const auto alphas = arguments.array<double>(job.attr("alphas"));
@@ -151,7 +172,8 @@ py::list solve_lasso(const Matrix& X, const py::list& jobs, py::handle common, d
     arguments.report_work();
     py::list results;
     for (LassoPath& path : paths) {
-        results.append(record("fits"_a = to_python(path.fits), "alphas"_a = to_array(path.alphas)));
+        results.append(record("fits"_a = to_python(path.fits), "alphas"_a = to_array(path.alphas),
+                              "weights"_a = to_python(path.weights)));
     }
     return results;
 }
@@ -212,6 +234,11 @@ void bind_enums(py::module_& module) {
         .value("automatic", Solver::automatic)
         .value("active_set", Solver::active_set)
         .value("interior_point", Solver::interior_point)
+        .finalize();
+    py::native_enum<PenaltyKind>(module, "PenaltyKind", "enum.Enum")
+        .value("adaptive", PenaltyKind::adaptive)
+        .value("scad", PenaltyKind::scad)
+        .value("mcp", PenaltyKind::mcp)
         .finalize();
     // An IntEnum, so that a path's statuses fit in an array.
     py::native_enum<Status>(module, "Status", "enum.IntEnum")

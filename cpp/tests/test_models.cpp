@@ -93,6 +93,29 @@ TEST(the_defaults_find_the_signal) {
     }
 }
 
+TEST(signs_groups_and_reweighting_shape_the_support) {
+    const Data d(200, 300, false);
+    const Problem problem{.y = d.y};
+    const std::vector<std::int8_t> positive(d.p, 1);
+    std::vector<Index> pairs;
+    for (Index j = 0; j < d.p; ++j) pairs.push_back(j / 2);
+    LassoOptions signs, groups, mcp;
+    signs.signs = positive;
+    groups.column_groups = pairs;
+    mcp.penalty = PenaltyKind::mcp;
+    CHECK(lasso(*d.X, problem, 0.14, signs).support == std::vector<Index>{0});
+    const Fit grouped = lasso(*d.X, problem, 0.14, groups);
+    CHECK(grouped.status == Status::optimal);
+    CHECK((grouped.support == std::vector<Index>{0, 1, d.p - 2, d.p - 1}));
+    CHECK(near(lasso(*d.X, problem, 0.14, mcp).objective, omp(*d.X, problem, 2).objective));
+
+    OmpOptions joint;
+    joint.joint = 2;
+    const std::vector<OmpProblem> both{{{.y = d.y, .quantile = 0.2}, 5}, {problem, 5}};
+    const std::vector<OmpPath> paths = omp_paths(*d.X, both, joint);
+    CHECK(paths[0].order.size() == 5 && paths[0].order == paths[1].order);
+}
+
 TEST(covariates_are_kept_columns) {
     const Data d(60, 300, false);
     const std::vector<Index> keep{0};

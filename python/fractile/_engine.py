@@ -14,6 +14,7 @@ from fractile._inputs import (
     as_count,
     as_factors,
     as_flag,
+    as_groups,
     as_number,
     as_signs,
     as_vector,
@@ -34,6 +35,8 @@ _SOLVERS = {
     "interior-point": _core.Solver.interior_point,
 }
 
+_PENALTIES = {"l1": None, **_core.PenaltyKind.__members__}
+
 
 class Job(NamedTuple):
     """One response and loss, and how far to take it. Jobs share passes over X."""
@@ -49,6 +52,7 @@ class Job(NamedTuple):
     size: int = AUTOMATIC_SIZE
     first_column: int = 0
     last_column: int = -1
+    l1_ratio: float = 1.0
 
 
 class Settings(NamedTuple):
@@ -76,6 +80,11 @@ class Settings(NamedTuple):
     work: dict[str, int] | None = None
     #: For each column, the only sign that its coefficient may have, or 0.
     signs: NDArray[np.int8] | None = None
+    #: For each column, the number of its group.
+    column_groups: Indices | None = None
+    #: For the lasso: how its penalty is reweighted, if at all.
+    penalty: _core.PenaltyKind | None = None
+    gamma: float | None = None
 
 
 class Fits(NamedTuple):
@@ -87,6 +96,8 @@ class Fits(NamedTuple):
     covariate_coefs: Floats
     intercepts: Floats
     objectives: Floats
+    #: The objectives without their penalties.
+    losses: Floats
     gaps: Floats
     duals: Floats
     outliers: NDArray[np.int8]
@@ -96,6 +107,8 @@ class Fits(NamedTuple):
     iterations: Indices
     #: The columns that any of the fits found to be dependent up to rounding.
     dependent: Indices
+    #: For a reweighted lasso, each fit's columns whose weight is not 1, and those weights.
+    weights: Sequence[tuple[Indices, Floats]] = ()
 
     def dense(self) -> tuple[Indices, Floats]:
         """Return the columns that any fit uses, and each fit's coefficients on them."""
@@ -130,8 +143,26 @@ class RankScore(NamedTuple):
 def join(parts: list[Fits]) -> Fits:
     """Return the fits of several sequences as one."""
     sizes = np.concatenate([[0], *(np.diff(part.starts) for part in parts)])
-    fields = {name: np.concatenate([getattr(p, name) for p in parts]) for name in Fits._fields}
-    return Fits(**fields)._replace(starts=np.cumsum(sizes))
+    arrays = [name for name in Fits._fields if name != "weights"]
+    fields = {name: np.concatenate([getattr(p, name) for p in parts]) for name in arrays}
+    weights = [each for part in parts for each in part.weights]
+    return Fits(**fields, weights=weights)._replace(starts=np.cumsum(sizes))
+
+
+def last_factors(
+    given: Floats | None, weights: Sequence[tuple[Indices, Floats]], k: int, width: int
+) -> Floats:
+    """Return the penalty factors of the last weighted lasso of the k-th fit."""
+    factors = np.ones(width) if given is None else given.copy()
+    if weights:
+        factors[weights[k][0]] *= weights[k][1]
+    return factors
+
+
+def count_chosen(order: Indices, settings: Settings) -> int:
+    """Return how many steps of OMP chose these columns."""
+    groups = settings.column_groups
+    return len(order if groups is None else np.unique(groups[order]))
 
 
 def threads_from(n_threads: object) -> int:
@@ -149,6 +180,10 @@ def settings_from(options: Any, X: _core.Matrix) -> Settings:
     solver = options.solver
     if not isinstance(solver, str) or solver not in _SOLVERS:
         raise ValueError(f"solver must be one of {', '.join(map(repr, _SOLVERS))}, not {solver!r}")
+    penalty, gamma = getattr(options, "penalty", "l1"), getattr(options, "gamma", None)
+    if not isinstance(penalty, str) or penalty not in _PENALTIES:
+        known = ", ".join(map(repr, _PENALTIES))
+        raise ValueError(f"penalty must be one of {known}, not {penalty!r}")
     return Settings(
         fit_intercept=as_flag(options.fit_intercept, "fit_intercept"),
         standardize=as_flag(options.standardize, "standardize"),
@@ -159,6 +194,9 @@ def settings_from(options: Any, X: _core.Matrix) -> Settings:
         penalty_factor=as_factors(getattr(options, "penalty_factor", None), X),
         verbose=verbosity_from(options.verbose),
         work={},
+        column_groups=as_groups(getattr(options, "column_groups", None), X),
+        penalty=_PENALTIES[penalty],
+        gamma=None if gamma is None else as_number(gamma, "gamma", " or None"),
         signs=as_signs(getattr(options, "positive", False), getattr(options, "signs", None), X),
     )
 
@@ -232,15 +270,24 @@ def lasso(
     X: _core.Matrix,
     jobs: list[Job],
     settings: Settings,
-    l1_ratio: object = 1.0,
     screening: object = True,
 ) -> list[LassoResult]:
     """Return each job's fits and their penalties."""
-    ratio, screens = as_number(l1_ratio, "l1_ratio"), as_flag(screening, "screening")
+    screens = as_flag(screening, "screening")
     counts = (max(1, job.n_alphas) if job.alphas is None else len(job.alphas) for job in jobs)
     require_room(sum(counts), X, settings)
-    results = run(_core.solve_lasso, X, jobs, settings, ratio, screens)
-    paths = [LassoResult(Fits(**found["fits"]), found["alphas"]) for found in results]
+    places: dict[float, list[int]] = {}
+    for k, job in enumerate(jobs):
+        places.setdefault(job.l1_ratio, []).append(k)
+    results: list[Any] = [None] * len(jobs)
+    for ratio, own in places.items():  # the core takes one ratio in a call
+        answers = run(_core.solve_lasso, X, [jobs[k] for k in own], settings, ratio, screens)
+        for k, found in zip(own, answers, strict=True):
+            results[k] = found
+    paths = [
+        LassoResult(Fits(**found["fits"], weights=found["weights"]), found["alphas"])
+        for found in results
+    ]
     if jobs[0].alphas is None and jobs[0].n_alphas == 0:
         _warn_unless_repeats(jobs[0].weights, 'alpha="pivotal"')
     _warn_unless_converged(X, jobs, [path.fits for path in paths], settings)
@@ -273,12 +320,13 @@ def omp(
         _warn_unless_repeats(jobs[0].weights, rule)
     for job, found in zip(jobs, results, strict=True):
         if found["end"] is _core.OmpEnd.rank and warn_of_rank:
+            steps = count_chosen(found["order"], settings)
             reason = (
                 "is above the rank of X: every other column is in the span of the model"
                 if settings.signs is None
                 else "is out of reach: no other column can lower the loss with the sign it may have"
             )
-            warn(f"n_nonzero_coefs={job.size} {reason}, so OMP stopped at {len(found['order'])}")
+            warn(f"n_nonzero_coefs={job.size} {reason}, so OMP stopped at {steps}")
             break
     _warn_unless_converged(X, jobs, [path.fits for path in paths], settings)
     return paths

@@ -249,6 +249,38 @@ def as_signs(positive: Any, signs: Any, X: _core.Matrix) -> NDArray[np.int8] | N
     return values.astype(np.int8) if values.any() else None
 
 
+def as_groups(column_groups: Any, X: _core.Matrix) -> Indices | None:
+    """Return the number of each column's group. A column without a label is a group of one."""
+    if column_groups is None:
+        return None
+    labels = in_column_order(column_groups, X, "column_groups", None)
+    if isinstance(labels, str) or not np.iterable(labels):
+        raise ValueError(f"column_groups must have a label for each column, not {labels!r}")
+    if isinstance(labels, np.ndarray) and labels.ndim == 1 and labels.dtype.kind == "i":
+        numbers = labels.astype(np.int64)
+    else:
+        firsts: dict[Any, int] = {}
+        try:
+            numbers = np.array(
+                [j if _is_missing(x) else firsts.setdefault(x, j) for j, x in enumerate(labels)],
+                dtype=np.int64,
+            )
+        except TypeError:
+            raise ValueError(
+                "column_groups must have a label for each column, and not a list for each group"
+            ) from None
+    if len(numbers) != X.shape[1]:
+        raise ValueError(f"column_groups has {len(numbers)} labels, but X has {X.shape[1]} columns")
+    return numbers
+
+
+def _is_missing(label: Any) -> bool:
+    pandas = sys.modules.get("pandas")
+    if label is None or (pandas is not None and label is pandas.NA):
+        return True
+    return isinstance(label, float | np.floating) and bool(np.isnan(label))
+
+
 def as_columns(keep: Any, X: _core.Matrix) -> Indices | None:
     """Return the columns that `keep` lists, by position or by name, or marks."""
     if keep is None:

@@ -12,6 +12,8 @@ Indices: TypeAlias = NDArray[np.int64]
 Quantiles: TypeAlias = float | Sequence[float] | Floats
 Factors: TypeAlias = ArrayLike | Mapping[str, float]
 SolverName: TypeAlias = Literal["auto", "active-set", "interior-point"]
+PenaltyName: TypeAlias = Literal["l1", "adaptive", "scad", "mcp"]
+Labels: TypeAlias = ArrayLike | Mapping[Any, Any]
 FilePath: TypeAlias = str | PathLike[str]
 #: An array, a data frame, a SciPy sparse matrix, or a matrix that fractile opened.
 MatrixLike: TypeAlias = Any

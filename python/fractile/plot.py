@@ -130,7 +130,8 @@ def cross_validation(
 ) -> "Axes":
     """Draw the held-out loss, with one standard error, of a cross-validated model.
 
-    Of several quantiles it shows `quantile`, by default the one nearest the median.
+    Of several quantiles it shows `quantile`, by default the one nearest the median. Of several
+    values of `l1_ratio` it shows the one chosen.
     """
     if not hasattr(model, "loss_path_"):
         raise ValueError("cross_validation needs a fitted QuantileLassoCV or QuantileOMPCV")
@@ -138,13 +139,16 @@ def cross_validation(
     k, quantile = _quantile_index(model, quantile)
 
     def of_quantile(name: str) -> Any:
-        return getattr(model, name)[k] if model.loss_path_.ndim == 4 else getattr(model, name)
+        return getattr(model, name)[k] if np.ndim(model.kappa_) else getattr(model, name)
+
+    def of_ratio(name: str) -> Any:
+        if np.ndim(getattr(model, "l1_ratio", 1.0)) == 0:
+            return of_quantile(name)
+        return of_quantile(name)[list(model.l1_ratio).index(of_quantile("l1_ratio_"))]
 
     by_penalty = hasattr(model, "alphas_")
-    for row, (kappa, table) in enumerate(
-        zip(model.kappas_, of_quantile("loss_path_"), strict=True)
-    ):
-        x = of_quantile("alphas_")[row] if by_penalty else np.arange(len(table))
+    for row, (kappa, table) in enumerate(zip(model.kappas_, of_ratio("loss_path_"), strict=True)):
+        x = of_ratio("alphas_")[row] if by_penalty else np.arange(len(table))
         tried = np.isfinite(table).all(axis=1)
         x, table = x[tried], table[tried]
         mean, folds = table.mean(axis=1), table.shape[1]
@@ -156,7 +160,7 @@ def cross_validation(
     label = f"chosen, with κ = {of_quantile('kappa_'):.3g}"
     ax.axvline(choice, color="black", linestyle="--", linewidth=1, label=label)
     if by_penalty:
-        _penalty_axis(ax, of_quantile("alphas_"))
+        _penalty_axis(ax, of_ratio("alphas_"))
     else:
         _size_axis(ax)
     ax.set(ylabel="held-out check loss", title=f"Cross-validation at quantile {quantile:g}")

@@ -13,13 +13,19 @@ from fractile._io import matrices
 RANK, Y = MPI.COMM_WORLD.rank, np.load("y.npy")
 
 
-def models():
+def models(width):
     for kappa in 0.0, 0.5:
         yield fractile.QuantileLasso([0.3, 0.6], kappa=kappa)
         yield fractile.QuantileOMP([0.3, 0.6], n_nonzero_coefs=2, kappa=kappa, swaps=True)
         yield fractile.QuantileLasso(
             [0.3], alpha=0.1, kappa=kappa, solver="interior-point", screening=False
         )
+    signs, labels = np.resize([1, 0, -1], width), np.arange(width) % 50
+    for options in {"signs": signs}, {"column_groups": labels}:
+        yield fractile.QuantileLasso([0.3], alpha=0.08, **options)
+        yield fractile.QuantileOMP([0.3], n_nonzero_coefs=2, **options)
+    yield fractile.QuantileLasso([0.3], alpha=0.1, penalty="mcp")
+    yield fractile.QuantileOMP([0.3, 0.6], n_nonzero_coefs=2, joint=True)
     yield fractile.QuantileLassoCV([0.5], alphas=4, alpha_min_ratio=0.3, cv=3)
 
 
@@ -29,7 +35,7 @@ def compare(paths, cache):
         if X is None:
             return
         whole = fractile.open_matrix(paths).gather(np.arange(X.shape[1]))
-        for shared, alone in zip(models(), models(), strict=True):
+        for shared, alone in zip(models(X.shape[1]), models(X.shape[1]), strict=True):
             shared.fit(X, Y), alone.fit(whole, Y)
             np.testing.assert_allclose(shared.objective_, alone.objective_, rtol=1e-10)
             np.testing.assert_allclose(shared.predict(X), alone.predict(whole), atol=1e-8)

@@ -195,3 +195,29 @@ def test_a_column_that_empties_the_table_is_named(tmp_path, capsys):
     notes = capsys.readouterr().err
     assert "'bonus' is missing in 58 of 61; leave it out with --ignore" in notes
     assert "only repeats the data" in notes
+
+
+@pytest.mark.parametrize(
+    ("options", "recorded", "model"),
+    [
+        ("--penalty mcp", {"penalty": "mcp"}, fractile.QuantileLasso(penalty="mcp")),
+        ("--joint", {"joint": True}, fractile.QuantileOMP(joint=True)),
+        (
+            "--positive --alpha 0",
+            {"positive": True},
+            fractile.QuantileLasso(alpha=0, positive=True),
+        ),
+        ("--group-dummies", {"group_dummies": True}, fractile.QuantileOMP(column_groups=[0, 1, 1])),
+    ],
+)
+def test_penalties_signs_and_groups(options, recorded, model, tmp_path, capsys):
+    table, saved, rows = tmp_path / "t.csv", tmp_path / "m.json", FRAME.dropna()
+    table.write_text(CLEAN)
+    shared = ["fit", table, "--target", "price", "--quantile", "0.31", "0.71"]
+    command(capsys, *shared, "--out", saved, *options.split())
+    loaded = fractile.load_model(saved)
+    assert recorded.items() <= loaded.document.items()
+    X = np.c_[rows["size"], rows["town"] == "Köln", rows["town"] == "Ulm"]
+    model.set_params(quantile=[0.31, 0.71]).fit(X, rows["price"])
+    np.testing.assert_allclose(loaded.coef_, model.coef_)
+    assert "--joint" in command(capsys, *shared, "--penalty", "scad", "--joint", code=1)

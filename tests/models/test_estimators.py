@@ -27,6 +27,7 @@ from problems import each_formulation, each_loss, gaussian
     [
         QuantileLasso(),
         QuantileLasso(alpha=0.1, kappa=0.5, l1_ratio=0.7),
+        QuantileLasso(alpha=0.05, penalty="mcp"),
         QuantileOMP(),
         QuantileOMP(kappa=0.5, swaps=True, calibrate=True),
         QuantileLassoCV(alphas=5, alpha_min_ratio=0.1),

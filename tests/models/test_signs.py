@@ -18,7 +18,7 @@ from oracles import Problem, assert_certified, assert_optimal
 from problems import SOLVERS, each_loss, fit, gaussian, random_problem
 
 #: FRACTILE_SEEDS=500 runs the full comparison.
-SEEDS = range(int(os.environ.get("FRACTILE_SEEDS", 60)))
+SEEDS = range(int(os.environ.get("FRACTILE_SEEDS", "60")))
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -2,8 +2,12 @@
 //
 //   min  Σ wᵢ ρ(rᵢ) / Σ wᵢ  +  α Σ fⱼ ( l1_ratio·|sⱼβⱼ| + (1 − l1_ratio)·(sⱼβⱼ)²/2 )
 //
+// With `column_groups` the penalty is  α Σ_g √size·‖(fⱼsⱼβⱼ)_g‖₂.
+//
 // Bad input throws std::invalid_argument. How a solve ended is its status.
 #pragma once
+
+#include <optional>
 
 #include "fractile/model.hpp"
 
@@ -23,16 +27,35 @@ struct LassoProblem {
     Penalties penalties{};
 };
 
+/// All but the first are weighted lassos, repeated from the lasso until the weights settle. With
+/// x = |sⱼβⱼ|·(the residuals' density at 0)/(α·fⱼ), a column's factor is multiplied by:
+enum class PenaltyKind : std::uint8_t {
+    l1,        ///< 1
+    adaptive,  ///< (1 + x)^−γ, with γ = 1 by default
+    scad,      ///< (γ − x)/(γ − 1) within [0, 1], with γ = 3.7
+    mcp,       ///< (1 − x/γ)₊, with γ = 3
+};
+
 struct LassoOptions : Options {
     double l1_ratio = 1.0;
     /// f, for each column; empty means all 1. 0 leaves a column unpenalised; ∞ leaves it out.
     std::span<const double> penalty_factor{};
     bool screening = true;  ///< false solves on all columns at once
+    PenaltyKind penalty = PenaltyKind::l1;
+    std::optional<double> gamma{};
+};
+
+struct ColumnWeight {
+    Index column;
+    double weight;
 };
 
 struct LassoPath {
     std::vector<double> alphas;
     std::vector<Fit> fits;
+    /// Unless the penalty is ℓ1, for each fit: the weights, other than 1, of the last weighted
+    /// lasso. That is the problem which its objective and its certificate belong to.
+    std::vector<std::vector<ColumnWeight>> weights{};
 };
 
 /// Solves many problems together, sharing the passes over X.

@@ -100,6 +100,8 @@ struct Options {
     Work* work = nullptr;  ///< if set, the call adds its counts to this
     /// For each column of X, 1 or −1 if its coefficient may have that sign only, else 0; or empty.
     std::span<const std::int8_t> signs{};
+    /// A label for each column of X, or empty. Columns with one label enter a model together.
+    std::span<const Index> column_groups{};
 };
 
 enum class Status : std::uint8_t {
@@ -124,6 +126,7 @@ struct Fit {
     /// Unpenalised columns that depend on others up to rounding, though not exactly, or so nearly
     /// that they spoil the fit. An optimal fit treats them as dependent.
     std::vector<Index> dependent;
+    double loss = 0.0;  ///< the objective without its penalty
 };
 
 }  // namespace fractile

@@ -11,7 +11,7 @@ inline constexpr Index automatic_size = -1;
 
 struct OmpProblem {
     Problem problem;
-    Index size = automatic_size;  ///< columns to choose, besides those kept
+    Index size = automatic_size;  ///< columns or groups to choose, besides those kept
 };
 
 struct OmpOptions : Options {
@@ -35,7 +35,7 @@ enum class OmpEnd : std::uint8_t {
 
 struct OmpPath {
     std::vector<Index> order;  ///< the columns of the last fit, as they were chosen
-    /// `fits[k]` has k chosen columns, from 0 on. Swaps change the last fit only.
+    /// `fits[k]` has k chosen columns or groups, from 0 on. Swaps change the last fit only.
     std::vector<Fit> fits;
     OmpEnd end = OmpEnd::size;
 };

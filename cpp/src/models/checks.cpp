@@ -76,6 +76,9 @@ void check_options(const Matrix& X, const Options& options) {
                                     std::to_string(X.rows()) + " rows");
     }
     check_signs(X, options.signs);
+    if (options.column_groups.empty()) return;
+    check_width(X, length(options.column_groups), "column_groups");
+    refuse_together(!options.signs.empty(), "column_groups", "positive or signs");
 }
 
 void check_rows(Index rows, std::span<const double> y, std::span<const double> weights) {

@@ -2,9 +2,11 @@
 
 #include <cmath>
 
+#include "groups/group_lasso.hpp"
 #include "models/checks.hpp"
 #include "models/default_alphas.hpp"
 #include "models/lasso_fit.hpp"
+#include "models/reweighting.hpp"
 
 namespace fractile {
 namespace {
@@ -27,6 +29,22 @@ void check_penalties(const Penalties& penalties, const LassoOptions& options) {
     }
 }
 
+void check_kind(const LassoOptions& options) {
+    using detail::refuse_together;
+    const bool reweighted = options.penalty != PenaltyKind::l1;
+    const bool grouped = !options.column_groups.empty(), ridge = options.l1_ratio < 1;
+    refuse_together(grouped && ridge, "column_groups", "l1_ratio below 1");
+    refuse_together(reweighted && ridge, "an adaptive, SCAD or MCP penalty", "l1_ratio below 1");
+    refuse_together(reweighted && grouped, "an adaptive, SCAD or MCP penalty", "column_groups");
+    if (!options.gamma) return;
+    refuse_together(!reweighted, "gamma", "the l1 penalty");
+    const double least = options.penalty == PenaltyKind::scad ? 1 : 0;
+    if (!(*options.gamma > least && std::isfinite(*options.gamma))) {
+        throw std::invalid_argument("gamma must be finite and above " + detail::text(least) +
+                                    ", not " + detail::text(*options.gamma));
+    }
+}
+
 }  // namespace
 
 std::vector<LassoPath> lasso_paths(const Matrix& X, std::span<const LassoProblem> problems,
@@ -37,6 +55,7 @@ std::vector<LassoPath> lasso_paths(const Matrix& X, std::span<const LassoProblem
     if (!(options.l1_ratio >= 0 && options.l1_ratio <= 1)) {
         throw std::invalid_argument("l1_ratio must lie in [0, 1], not " + text(options.l1_ratio));
     }
+    check_kind(options);
     std::vector<LassoProblem> complete;
     std::vector<Problem> plain;
     Index longest = 1;
@@ -51,9 +70,19 @@ std::vector<LassoPath> lasso_paths(const Matrix& X, std::span<const LassoProblem
         return alphas_need_shapes(problems[k].penalties, options);
     };
     std::vector<LassoPath> paths(problems.size());
-    fit_together(
-        X, plain, options, {options.penalty_factor, needs_shapes, {.passes = longest + 2}},
-        [&](Index k, Passes& passes) { return fit_lasso(complete[k], options, passes, paths[k]); });
+    const Partition groups = partition_by(options.column_groups);
+    const auto fit = [&](Index k, Passes& passes) -> Task<> {
+        if (!groups.empty()) {
+            co_await fit_group_lasso(complete[k], groups, options, passes, paths[k]);
+            co_return;
+        }
+        co_await fit_lasso(complete[k], options, passes, paths[k]);
+        if (options.penalty != PenaltyKind::l1)
+            co_await reweight_path(plain[k], options, passes, paths[k]);
+    };
+    // Groups need every score exactly, and so have no use for a sketch.
+    const ScanOptions scan{.passes = groups.empty() ? longest + 2 : 1};
+    fit_together(X, plain, options, {options.penalty_factor, needs_shapes, scan}, fit);
     return paths;
 }
 

@@ -20,8 +20,6 @@ constexpr Index kColumnsPerFetch = 160, kLeastFetch = 32, kMostFetch = 200;
 // Up to this many penalties share a scan. One that fails is solved again, so there are fewer when
 // a solve is costly: each column held counts as this many scanned.
 constexpr Index kLargestBatch = 16, kScannedPerHeld = 5;
-// A generous guess at how many times its penalty the dual of an interpolating fit is.
-constexpr double kDualPerPenalty = 1e4;
 // A model of this many columns that is still growing fast fetches in bulk: kBulkPerRow columns for
 // each row, as far as kBulkBytes allow.
 constexpr Index kLargeModel = 60, kBulkPerRow = 3, kBulkBytes = Index{96} << 20U;
@@ -149,15 +147,8 @@ private:
         return wanted;
     }
 
-    /// A score is z over the column's factor and scale, so its rounding is relative to the top
-    /// score. A tiny penalty has a dual as tiny, and its rounding shrinks with it.
     [[nodiscard]] bool violates(const Candidates& found, Index step) const {
-        if (found.empty()) return false;
-        const double unit = set_.problem.loss.dual_scale(), bound = l1_threshold(step);
-        const double size = bound > 0 ? std::min(unit, kDualPerPenalty * bound) : unit;
-        const bool unit_scores = options_.standardize && options_.penalty_factor.empty();
-        const double rounding = unit_scores ? 10 * tolerance::kPrice * size : 0.0;
-        return found.front().score > bound * (1 + tolerance::kScan) + rounding;
+        return is_violated(found, l1_threshold(step), set_, options_);
     }
 
     [[nodiscard]] std::vector<Index> near_violators(const Candidates& found) const {

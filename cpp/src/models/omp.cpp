@@ -1,6 +1,7 @@
 // Generalized OMP: add the column most correlated with the dual, then refit.
 #include "fractile/omp.hpp"
 
+#include "groups/best_group.hpp"
 #include "matrix/sketch.hpp"
 #include "models/best_column.hpp"
 #include "models/checks.hpp"
@@ -17,14 +18,16 @@ constexpr Index kAutomaticPasses = 4;
 class OmpFit {
 public:
     /// The problems share one support, and each has its path.
-    OmpFit(std::span<const Problem> problems, Index size, const OmpOptions& options, Passes& passes,
-           std::span<OmpPath> paths)
+    OmpFit(std::span<const Problem> problems, Index size, const Partition& groups,
+           const OmpOptions& options, Passes& passes, std::span<OmpPath> paths)
         : size_(size),
           options_(options),
           passes_(passes),
           paths_(paths),
           pursuit_(problems, size == automatic_size, options, passes),
-          selector_(problems.size() > 1 ? best_joint_column(pursuit_) : best_column(pursuit_)) {}
+          selector_(!groups.empty()       ? best_group(pursuit_, problems.front(), groups)
+                    : problems.size() > 1 ? best_joint_column(pursuit_)
+                                          : best_column(pursuit_)) {}
 
     Task<> run() {
         std::vector<Index> kept(options_.keep.begin(), options_.keep.end());
@@ -147,6 +150,13 @@ std::vector<OmpPath> omp_paths(const Matrix& X, std::span<const OmpProblem> prob
         passes = std::max(passes, std::min(expected, Sketch::kManyVectors - 1));
     }
     check_joint(problems, options);
+    const Partition groups = partition_by(options.column_groups);
+    if (!groups.empty()) {
+        refuse_together(options.swaps, "column_groups", "swaps");
+        refuse_together(options.joint > 1, "column_groups", "joint");
+        refuse_together(!options.score_factor.empty(), "column_groups", "score_factor");
+        passes = 1;  // groups need every score exactly, and so have no use for a sketch
+    }
     const Index each = options.joint;
     std::vector<Problem> firsts;
     for (Index k = 0; k < length(plain); k += each) firsts.push_back(plain[k]);
@@ -154,7 +164,7 @@ std::vector<OmpPath> omp_paths(const Matrix& X, std::span<const OmpProblem> prob
     std::vector<OmpPath> paths(problems.size());
     const auto count = static_cast<std::size_t>(each);
     const auto fit = [&](Index k, Passes& access) -> Task<> {
-        OmpFit omp({&plain[k * each], count}, problems[k * each].size, options, access,
+        OmpFit omp({&plain[k * each], count}, problems[k * each].size, groups, options, access,
                    {&paths[k * each], count});
         co_await omp.run();
     };

@@ -68,11 +68,15 @@ Task<Scanner*> Passes::scanner() {
     co_return scanner_;
 }
 
+Task<> Passes::leave_scanner() {
+    fetching_ = nullptr;
+    co_await Wait(*this, Need::columns);
+}
+
 Task<std::vector<ShapeGroup>> Passes::shapes() {
     Scanner* source = co_await scanner();
     std::vector<ShapeGroup> groups = without_favour(source->shapes(spec).groups());
-    fetching_ = nullptr;
-    co_await Wait(*this, Need::columns);  // leaves the calling thread to the other problems
+    co_await leave_scanner();
     co_return groups;
 }
 

@@ -33,6 +33,8 @@ public:
     Task<std::vector<ShapeGroup>> shapes();
     /// Goes on, until the next wait, on the calling thread, which alone may use the scanner.
     Task<Scanner*> scanner();
+    /// Leaves the calling thread to the other problems.
+    Task<> leave_scanner();
 
     Index spec = 0;  ///< the problem's ScoreSpec, as the scanner numbers them
     Journal journal;

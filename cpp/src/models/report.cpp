@@ -99,8 +99,12 @@ void judge(const WorkingSet& set, const Solution& solution, const Certificate& p
 
 Fit report(const WorkingSet& set, const Solution& solution, SolveStatus status, Index iterations,
            const Options& options) {
+    return report(set, solution, certify(set.problem, solution), status, iterations, options);
+}
+
+Fit report(const WorkingSet& set, const Solution& solution, Certificate proof, SolveStatus status,
+           Index iterations, const Options& options) {
     const Subproblem& problem = set.problem;
-    Certificate proof = certify(problem, solution);
     // u = 0 is always a dual. It is the better one where rounding or a cut has spoilt the other.
     const bool by_zero =
         !(proof.infeasibility <= tolerance::kFeasibility * problem.loss.dual_scale() &&
@@ -114,6 +118,7 @@ Fit report(const WorkingSet& set, const Solution& solution, SolveStatus status, 
     }
     fit.objective = proof.objective * set.response.scale;
     fit.gap *= set.response.scale;
+    fit.loss = proof.loss * set.response.scale;
     fit.iterations = iterations;
     const double zero = tolerance::kOnFit * solution.rounding_scale();
     const bool has_intercept =

@@ -2,11 +2,15 @@
 #pragma once
 
 #include "models/working_set.hpp"
+#include "solvers/certificate.hpp"
 
 namespace fractile::detail {
 
 Fit report(const WorkingSet& set, const Solution& solution, SolveStatus status, Index iterations,
            const Options& options);
+/// The same for a penalty that the subproblem does not describe, and that has its own certificate.
+Fit report(const WorkingSet& set, const Solution& solution, Certificate proof, SolveStatus status,
+           Index iterations, const Options& options);
 
 /// For a fit whose dual turned out infeasible: u = 0 is always feasible, and proves only that the
 /// optimum is not negative. The gap then remains a true bound.

@@ -16,6 +16,7 @@ Certificate certify(const Subproblem& problem, const Solution& solution) {
         sums.gap += problem.w[i] * std::abs((best - u) * (r - loss.kappa * (best + u) / 2));
     }
     const double rows = problem.total_weight();
+    sums.loss = sums.objective;
     const double rounding = tolerance::kScoreRounding * rows * loss.dual_scale();
     for (Index j = 0; j < problem.cols(); ++j) {
         const Penalty& h = problem.penalties[j];
@@ -30,7 +31,7 @@ Certificate certify(const Subproblem& problem, const Solution& solution) {
             sums.infeasibility = std::max(sums.infeasibility, std::abs(excess));
         }
     }
-    return {sums.objective / rows, sums.gap / rows, sums.infeasibility / rows};
+    return {sums.objective / rows, sums.gap / rows, sums.infeasibility / rows, sums.loss / rows};
 }
 
 }  // namespace fractile::detail

@@ -10,6 +10,7 @@ struct Certificate {
     double objective = 0;
     double gap = 0;
     double infeasibility = 0;  ///< the most that a zⱼ exceeds a bound that it must keep
+    double loss = 0;           ///< the objective without its penalty
 };
 
 /// The solution's residual and z must be current, and u within its box.

@@ -146,7 +146,7 @@ def _per_iteration(kernel: str, solver: _core.Solver, _: float) -> Iterator[Timi
     X, y = make_simulation(random_state=0)
     settings = _engine.Settings(solver=solver)
     fit = partial(
-        _engine.lasso, as_matrix(X), [_engine.Job(y, 0.25, 0.0, None, [0.03])], settings, 1.0, False
+        _engine.lasso, as_matrix(X), [_engine.Job(y, 0.25, 0.0, None, [0.03])], settings, False
     )
     [(fits, _alphas)] = fit()
     case = f"300 x 800, {len(fits.columns)} nonzeros"

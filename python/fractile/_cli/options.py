@@ -49,12 +49,16 @@ def add_model_options(
 
 def chosen_method(arguments: argparse.Namespace) -> str:
     """Return the method, after refusing options that belong to the other one."""
-    for_lasso = arguments.alpha is not None
+    for_lasso = arguments.alpha is not None or getattr(arguments, "penalty", None) is not None
     for_omp = arguments.nonzeros is not None or arguments.no_swaps
+    for_omp = for_omp or getattr(arguments, "joint", False)
     implied = "lasso" if for_lasso else "omp" if for_omp else arguments.default_method
     method: str = arguments.method or implied
     if for_omp if method == "lasso" else for_lasso:
-        raise ValueError("--alpha is for --method lasso; --nonzeros and --no-swaps are for omp")
+        raise ValueError(
+            "--alpha is for --method lasso, as is --penalty; "
+            "--nonzeros, --no-swaps and --joint are for omp"
+        )
     if len(set(arguments.quantile)) < len(arguments.quantile):
         raise ValueError("--quantile lists a quantile twice")
     return method

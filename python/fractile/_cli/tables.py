@@ -52,6 +52,14 @@ def register(add_parser: Callable[..., argparse.ArgumentParser]) -> None:
     add("--categorical", nargs="+", default=[], metavar="COLUMN", help="make dummies of these")
     add("--cv", type=int, metavar="FOLDS", help="choose the size or penalty by cross-validation")
     add("--calibrate", action="store_true", help="undo --kappa's pull toward the median")
+    add(
+        "--penalty",
+        choices=("l1", "adaptive", "scad", "mcp"),
+        help="the lasso's penalty; the last three shrink large coefficients less (default: l1)",
+    )
+    add("--positive", action="store_true", help="allow no negative coefficient")
+    add("--joint", action="store_true", help="OMP chooses the same columns for all quantiles")
+    add("--group-dummies", action="store_true", help="a column's dummies enter together")
     add("--summary", action="store_true", help="add standard errors, intervals and p-values")
     add("--clusters", metavar="COLUMN", help="--summary for rows that depend on others so labelled")
     add("--out", metavar="MODEL.json", help="save the model")
@@ -84,11 +92,17 @@ def _check_outputs(outputs: list[str | None], inputs: list[str]) -> None:
         taken.add(os.path.realpath(path))
 
 
-def _estimator(arguments: argparse.Namespace, method: str) -> Any:
+def _estimator(arguments: argparse.Namespace, method: str, terms: "list[Term]") -> Any:
     options: dict[str, Any] = {"quantile": list(arguments.quantile), "n_threads": arguments.threads}
     options |= {"calibrate": arguments.calibrate, "verbose": arguments.verbose}
+    options["positive"] = arguments.positive
+    if arguments.group_dummies:
+        options["column_groups"] = [term.name for term in terms for _ in term.features]
     if method == "omp":
-        options["swaps"] = not arguments.no_swaps
+        options["joint"] = arguments.joint
+        options["swaps"] = not (arguments.no_swaps or arguments.joint or arguments.group_dummies)
+    else:
+        options["penalty"] = arguments.penalty or "l1"
     if arguments.cv is not None:
         from sklearn.model_selection import KFold
 
@@ -128,8 +142,8 @@ def _summary(document: dict[str, Any], features: list[str]) -> str:
         rows.append(row("alpha", "alpha", ".4g"))
     rows += [row("objective", "objective", ".6g"), row("duality gap", "dual_gap", ".1e")]
     heading = (
-        f"{document['target']}: {document['method']} chose {len(chosen)} of {len(features)} "
-        f"columns, on {document['rows_used']} rows "
+        f"{document['target']}: {document.get('penalty', document['method'])} chose "
+        f"{len(chosen)} of {len(features)} columns, on {document['rows_used']} rows "
         f"({document['rows_dropped']} dropped for missing values)"
     )
     return printable(heading) + "\n\n" + text_table(rows, "<" + ">" * len(fits))
@@ -196,7 +210,7 @@ def fit(arguments: argparse.Namespace) -> int:
         raise ValueError(f"{table.source} has {why}")
     X, y = encode(table, terms, complete), y[complete]
 
-    estimator = _estimator(arguments, method).fit(X, y)
+    estimator = _estimator(arguments, method, terms).fit(X, y)
     note(table.reading)
     if 2 * len(y) < table.rows:
         _name_the_emptiest(table, [Term(target), *terms])

@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from fractile import _core
-from fractile._engine import Fits, Job, Settings, settings_from, threads_from
+from fractile._engine import Fits, Job, Settings, last_factors, settings_from, threads_from
 from fractile._inputs import (
     as_array,
     as_flag,
@@ -145,6 +145,11 @@ class QuantileModel(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         if is_single(self.quantile):
             return values[0]
         return list(values) if ragged else np.array(values)
+
+    def _store_factors(self, X: _core.Matrix, settings: Settings, results: list[Fits]) -> None:
+        self.penalty_factor_ = self._per_quantile(
+            [last_factors(settings.penalty_factor, fit.weights, 0, X.shape[1]) for fit in results]
+        )
 
     def _store(self, X: _core.Matrix, jobs: list[Job], results: list[Fits]) -> None:
         """Set the attributes from one fit for each quantile."""

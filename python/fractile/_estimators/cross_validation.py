@@ -1,5 +1,6 @@
 """What the cross-validated estimators share: folds, kappas, and the choice by held-out loss."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -62,13 +63,20 @@ class CrossValidated(QuantileModel):
         scale = float(lower_quantile(distances, 0.5, off_fit)) / _NORMAL_MAD
         return [multiple * scale for multiple in _AUTO_KAPPAS]
 
-    def _select(self, jobs: list[Job], found: Search) -> list[tuple[int, int]]:
-        """Return the best job and the place on its path, for each quantile."""
-        tables, choices = [], []
-        for first in range(0, len(jobs), len(self.kappas_)):
-            curves = found.curves[first : first + len(self.kappas_)]
+    def _select(
+        self, jobs: list[Job], found: Search, axes: tuple[int, ...]
+    ) -> list[tuple[int, int]]:
+        """Return the best job and the place on its path, for each quantile.
+
+        A quantile's jobs are consecutive, and form a table with these `axes`.
+        """
+        tables, choices, each = [], [], math.prod(axes)
+        for first in range(0, len(jobs), each):
+            curves = found.curves[first : first + each]
             which, place = choose(curves, self.rule)
-            tables.append(np.array([curve.losses for curve in curves]))
+            tables.append(
+                np.reshape([curve.losses for curve in curves], axes + curves[0].losses.shape)
+            )
             choices.append((first + which, place))
         self.loss_path_ = self._per_quantile(tables)
         self.kappa_ = self._per_quantile([jobs[k].kappa for k, _ in choices])

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from fractile import _engine
 from fractile._estimators.base import QuantileModel
 from fractile._inputs import as_number
-from fractile._types import Factors, MatrixLike, Quantiles, SolverName
+from fractile._types import Factors, Labels, MatrixLike, PenaltyName, Quantiles, SolverName
 
 
 class QuantileLasso(QuantileModel):
@@ -30,6 +30,14 @@ class QuantileLasso(QuantileModel):
         The width of the quadratic zone, in the units of y; 0 is the check loss.
     l1_ratio : float
         1 is the lasso, 0 is ridge.
+    penalty : {"l1", "adaptive", "scad", "mcp"}
+        The last three shrink large coefficients less. They solve weighted lassos, from the lasso
+        on, until the weights settle, and need ``l1_ratio=1``. With d the residuals' density at 0
+        and ``x = |sⱼβⱼ|·d / (alpha·fⱼ)``, which has no units, fⱼ is multiplied by
+        ``(1 + x)**-gamma``, by ``(gamma − x) / (gamma − 1)`` within [0, 1], or by
+        ``max(0, 1 − x / gamma)``.
+    gamma : float, optional
+        By default 1, 3.7 and 3 for those three.
     penalty_factor : array of shape (p,), or dict or Series by column label, optional
         f, used as given. 0 leaves a column unpenalised, and infinity leaves it out. Columns that
         a dict or a Series does not name get 1.
@@ -40,6 +48,10 @@ class QuantileLasso(QuantileModel):
     signs : array of shape (p,), or dict or Series by column label, optional
         1 or −1 allows a column's coefficient that sign only, or zero; 0 leaves it free, as are the
         columns that a dict or a Series does not name.
+    column_groups : array of shape (p,), or dict or Series by column label, optional
+        A label for each column; one without a label is a group of its own. The penalty becomes
+        ``alpha · Σ √size · ‖(fⱼsⱼβⱼ) of a group‖₂``, so a group's columns enter together. Not with
+        signs, another `penalty` or a ridge.
     calibrate : bool
         Move the intercept so that `quantile` of the training rows lie below the fit, which
         undoes the pull of the Huber loss toward the middle.
@@ -65,6 +77,8 @@ class QuantileLasso(QuantileModel):
         The model, and the indices of its nonzeros. Zeros are exact.
     alpha_
         The penalty used.
+    penalty_factor_
+        The factors of the last weighted lasso, to which the certificate belongs.
     objective_, dual_, dual_gap_, converged_, n_iter_
         The certificate, of the fit before calibration: no model has an objective below
         ``objective_ - dual_gap_``.
@@ -93,10 +107,13 @@ class QuantileLasso(QuantileModel):
         alpha: float | Literal["pivotal"] = "pivotal",
         kappa: float = 0.0,
         l1_ratio: float = 1.0,
+        penalty: PenaltyName = "l1",
+        gamma: float | None = None,
         penalty_factor: Factors | None = None,
         screening: bool = True,
         positive: bool = False,
         signs: Factors | None = None,
+        column_groups: Labels | None = None,
         calibrate: bool = False,
         fit_intercept: bool = True,
         standardize: bool = True,
@@ -110,10 +127,13 @@ class QuantileLasso(QuantileModel):
         self.alpha = alpha
         self.kappa = kappa
         self.l1_ratio = l1_ratio
+        self.penalty = penalty
+        self.gamma = gamma
         self.penalty_factor = penalty_factor
         self.screening = screening
         self.positive = positive
         self.signs = signs
+        self.column_groups = column_groups
         self.calibrate = calibrate
         self.fit_intercept = fit_intercept
         self.standardize = standardize
@@ -127,8 +147,13 @@ class QuantileLasso(QuantileModel):
         """Fit the model. Weights count as repeats of their rows."""
         matrix, response, weights, quantiles, settings = self._prepare(X, y, sample_weight)
         kappa, alphas = as_number(self.kappa, "kappa"), _engine.alphas_from(self.alpha)
-        jobs = [_engine.Job(response, tau, kappa, weights, alphas) for tau in quantiles]
-        paths = _engine.lasso(matrix, jobs, settings, self.l1_ratio, self.screening)
+        ratio = as_number(self.l1_ratio, "l1_ratio")
+        jobs = [
+            _engine.Job(response, tau, kappa, weights, alphas, l1_ratio=ratio) for tau in quantiles
+        ]
+        paths = _engine.lasso(matrix, jobs, settings, self.screening)
         self.alpha_ = self._per_quantile([used.item() for _, used in paths])
-        self._store(matrix, jobs, [fits for fits, _ in paths])
+        results = [fits for fits, _ in paths]
+        self._store_factors(matrix, settings, results)
+        self._store(matrix, jobs, results)
         return self

@@ -11,7 +11,8 @@ from fractile._engine import Fits, Job, LassoResult, Settings
 from fractile._estimators.cross_validation import CrossValidated, chunks
 from fractile._estimators.folds import Curve, held_out_curve
 from fractile._estimators.search import continued, doubling, least_places, search
-from fractile._types import Factors, Floats, MatrixLike, Quantiles, SolverName
+from fractile._inputs import as_numbers, is_single
+from fractile._types import Factors, Floats, Labels, MatrixLike, PenaltyName, Quantiles, SolverName
 
 #: The check loss moves in steps, so on a fine grid a least loss this near the end is no turn.
 _NEAR = 1.12
@@ -36,19 +37,22 @@ class QuantileLassoCV(CrossValidated):
         A number of folds is consecutive rows, or whole groups if `fit` is given `groups`.
     rule : {"min", "1se"}
         The least mean loss; or, at that kappa, the sparsest model within one standard error of it.
-    quantile, l1_ratio, penalty_factor, screening, positive, signs, calibrate
+    l1_ratio : float or sequence of float
+        Several are chosen among, each on its own grid of penalties.
+    quantile, penalty, gamma, penalty_factor, screening, positive, signs, column_groups, calibrate
         As in `QuantileLasso`.
     fit_intercept, standardize, solver, tol, max_iter, n_threads, verbose
         As in `QuantileLasso`.
 
     Attributes
     ----------
-    alpha_, kappa_
+    alpha_, kappa_, l1_ratio_
         The choice. The attributes of `QuantileLasso` describe its fit to all rows.
     alphas_, kappas_
         The grids: `alphas_` has a row, in descending order, for each of `kappas_`.
     loss_path_ : ndarray of shape (kappas, alphas, folds)
         The weighted mean check loss on each fold's held-out rows; infinity where not tried.
+        If `l1_ratio` is a sequence, this and `alphas_` have an axis for it before that of kappa.
 
     Examples
     --------
@@ -68,11 +72,14 @@ class QuantileLassoCV(CrossValidated):
         kappas: Sequence[float] | Literal["auto"] = (0.0,),
         cv: Any = 5,
         rule: Literal["min", "1se"] = "min",
-        l1_ratio: float = 1.0,
+        l1_ratio: float | Sequence[float] = 1.0,
+        penalty: PenaltyName = "l1",
+        gamma: float | None = None,
         penalty_factor: Factors | None = None,
         screening: bool = True,
         positive: bool = False,
         signs: Factors | None = None,
+        column_groups: Labels | None = None,
         calibrate: bool = False,
         fit_intercept: bool = True,
         standardize: bool = True,
@@ -89,10 +96,13 @@ class QuantileLassoCV(CrossValidated):
         self.cv = cv
         self.rule = rule
         self.l1_ratio = l1_ratio
+        self.penalty = penalty
+        self.gamma = gamma
         self.penalty_factor = penalty_factor
         self.screening = screening
         self.positive = positive
         self.signs = signs
+        self.column_groups = column_groups
         self.calibrate = calibrate
         self.fit_intercept = fit_intercept
         self.standardize = standardize
@@ -111,6 +121,13 @@ class QuantileLassoCV(CrossValidated):
     ) -> Self:
         """Choose, then fit to all rows. `groups` goes to the splitter."""
         matrix, jobs, folds, settings = self._prepare_folds(X, y, sample_weight, groups)
+        ratios, kappas = as_numbers(self.l1_ratio, "l1_ratio"), len(self.kappas_)
+        jobs = [
+            job._replace(l1_ratio=ratio)
+            for of_quantile in chunks(jobs, kappas)
+            for ratio in ratios
+            for job in of_quantile
+        ]
         lean = settings._replace(duals=False)
         grids, ends = self._grids(matrix, jobs, len(folds), lean)
 
@@ -131,12 +148,13 @@ class QuantileLassoCV(CrossValidated):
             last, least = len(curve.errors) - 1, least_places(curve)
             # A ridge keeps every |sⱼβⱼ| below 1 / its weight. Where that is nothing beside y, the
             # loss is level because the models have yet to start, and not because they have settled.
-            held_back = grids[k, last] * (1 - self.l1_ratio) * jobs[k].y.std() > 1
+            held_back = grids[k, last] * (1 - jobs[k].l1_ratio) * jobs[k].y.std() > 1
             best = least[-1 if held_back else 0]
             return 2 * best > last and grids[k, best] < _NEAR * grids[k, last]
 
         found = search(evaluate, goes_on, len(jobs), ends)
-        choices, grids = self._select(jobs, found), grids[:, : len(found.curves[0].errors)]
+        axes = (kappas,) if is_single(self.l1_ratio) else (len(ratios), kappas)
+        choices, grids = self._select(jobs, found, axes), grids[:, : len(found.curves[0].errors)]
         final = [jobs[k]._replace(alphas=grids[k, [place]]) for k, place in choices]
         results = [fits for fits, _ in self._solve(matrix, final, settings)]
         for (k, place), fits in zip(choices, results, strict=True):
@@ -144,13 +162,15 @@ class QuantileLassoCV(CrossValidated):
                 _warn_of_edge(jobs[k], grids[k, -1], "smaller alphas, or a smaller alpha_min_ratio")
             elif place == 0 and self._could_shrink(grids[k], fits, settings):
                 _warn_of_edge(jobs[k], grids[k, 0], "larger alphas")
-        self.alphas_ = self._per_quantile(np.split(grids.copy(), len(choices)))
+        self.alphas_ = self._per_quantile(list(grids.reshape(len(choices), *axes, -1).copy()))
+        self.l1_ratio_ = self._per_quantile([job.l1_ratio for job in final])
         self.alpha_ = self._per_quantile([grids[choice].item() for choice in choices])
+        self._store_factors(matrix, settings, results)
         self._store(matrix, final, results)
         return self
 
     def _solve(self, X: _core.Matrix, jobs: list[Job], settings: Settings) -> list[LassoResult]:
-        return _engine.lasso(X, jobs, settings, self.l1_ratio, self.screening)
+        return _engine.lasso(X, jobs, settings, self.screening)
 
     def _grids(
         self, X: _core.Matrix, jobs: list[Job], folds: int, settings: Settings
@@ -158,7 +178,7 @@ class QuantileLassoCV(CrossValidated):
         """Return every penalty that each job may try, descending, and the ends of the stages."""
         rows = X.shape[0] if jobs[0].weights is None else round(jobs[0].weights.sum())
         grid = _engine.grid_from(
-            self.alphas, self.alpha_min_ratio, self.l1_ratio, (rows, X.shape[1])
+            self.alphas, self.alpha_min_ratio, min(job.l1_ratio for job in jobs), (rows, X.shape[1])
         )
         count = len(grid["alphas"]) if "alphas" in grid else grid["n_alphas"]
         _engine.require_room(len(jobs) * folds * count, X, settings)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from fractile import _engine
 from fractile._estimators.base import QuantileModel
 from fractile._inputs import as_columns, as_flag, as_number
-from fractile._types import Factors, MatrixLike, Quantiles, SolverName
+from fractile._types import Factors, Labels, MatrixLike, Quantiles, SolverName
 
 
 class QuantileOMP(QuantileModel):
@@ -34,6 +34,10 @@ class QuantileOMP(QuantileModel):
     positive, signs
         As in `QuantileLasso`. A column is chosen only to move in its allowed direction, and a later
         refit may put it back at zero.
+    column_groups : array of shape (p,), or dict or Series by column label, optional
+        Labels, as in `QuantileLasso`. Each step then adds the group whose span holds the most
+        significant part of u, and `n_nonzero_coefs` counts groups. Not with `swaps`, `joint` or
+        signs.
     joint : bool
         Choose one support for all quantiles, by how each column shifts and spreads them together.
         Each quantile has its own coefficients. Not with `swaps` or signs.
@@ -45,7 +49,7 @@ class QuantileOMP(QuantileModel):
     order_
         The chosen columns, in the order of their choice. A swap takes the place it replaces.
     n_nonzero_coefs_
-        How many were chosen.
+        How many columns, or groups, were chosen.
     coef_, intercept_, support_, objective_, dual_, dual_gap_, converged_, n_iter_
         As in `QuantileLasso`, and so are `calibration_`, `outliers_` and `work_`.
 
@@ -72,6 +76,7 @@ class QuantileOMP(QuantileModel):
         swaps: bool = False,
         positive: bool = False,
         signs: Factors | None = None,
+        column_groups: Labels | None = None,
         joint: bool = False,
         calibrate: bool = False,
         fit_intercept: bool = True,
@@ -89,6 +94,7 @@ class QuantileOMP(QuantileModel):
         self.swaps = swaps
         self.positive = positive
         self.signs = signs
+        self.column_groups = column_groups
         self.joint = joint
         self.calibrate = calibrate
         self.fit_intercept = fit_intercept
@@ -108,6 +114,8 @@ class QuantileOMP(QuantileModel):
         joint = len(jobs) if as_flag(self.joint, "joint") else 1
         paths = _engine.omp(matrix, jobs, settings, keep, self.swaps, joint=joint)
         self.order_ = self._per_quantile([order for _, order in paths], ragged=True)
-        self.n_nonzero_coefs_ = self._per_quantile([len(order) for _, order in paths])
+        self.n_nonzero_coefs_ = self._per_quantile(
+            [_engine.count_chosen(order, settings) for _, order in paths]
+        )
         self._store(matrix, jobs, [fits for fits, _ in paths])
         return self

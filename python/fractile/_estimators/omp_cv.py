@@ -12,7 +12,7 @@ from fractile._estimators.cross_validation import CrossValidated, chunks
 from fractile._estimators.folds import Curve, averaged, held_out_curve
 from fractile._estimators.search import doubling, least_places, search
 from fractile._inputs import as_columns, as_count, as_flag
-from fractile._types import Factors, Floats, MatrixLike, Quantiles, SolverName
+from fractile._types import Factors, Floats, Labels, MatrixLike, Quantiles, SolverName
 
 #: The largest size that is tried by default, before the held-out loss is looked at.
 _FIRST_CAP = 30
@@ -33,7 +33,7 @@ class QuantileOMPCV(CrossValidated):
     joint : bool
         As in `QuantileOMP`. One size and one kappa are then chosen, by the mean loss over the
         quantiles, which is what `loss_path_` holds for each of them.
-    quantile, keep, swaps, positive, signs, calibrate
+    quantile, keep, swaps, positive, signs, column_groups, calibrate
         As in `QuantileOMP`. With swaps, every size is searched on its own, which takes longer.
     fit_intercept, standardize, solver, tol, max_iter, n_threads, verbose
         As in `QuantileLasso`.
@@ -68,6 +68,7 @@ class QuantileOMPCV(CrossValidated):
         swaps: bool = False,
         positive: bool = False,
         signs: Factors | None = None,
+        column_groups: Labels | None = None,
         joint: bool = False,
         calibrate: bool = False,
         fit_intercept: bool = True,
@@ -87,6 +88,7 @@ class QuantileOMPCV(CrossValidated):
         self.swaps = swaps
         self.positive = positive
         self.signs = signs
+        self.column_groups = column_groups
         self.joint = joint
         self.calibrate = calibrate
         self.fit_intercept = fit_intercept
@@ -98,7 +100,7 @@ class QuantileOMPCV(CrossValidated):
         self.verbose = verbose
 
     def _largest_sizes(self, X: _core.Matrix, weights: Floats | None, free: int) -> list[int]:
-        """Return the largest size of each stage. `free` columns are not in `keep`."""
+        """Return the largest size of each stage. `free` columns or groups are not in `keep`."""
         rows, columns = X.shape
         if self.max_nonzero_coefs is not None:
             cap = as_count(self.max_nonzero_coefs, "max_nonzero_coefs", 1, " or None")
@@ -119,7 +121,10 @@ class QuantileOMPCV(CrossValidated):
         """Choose, then fit to all rows. `groups` goes to the splitter."""
         matrix, jobs, folds, settings = self._prepare_folds(X, y, sample_weight, groups)
         keep, swaps = as_columns(self.keep, matrix), as_flag(self.swaps, "swaps")
-        free = matrix.shape[1] - (0 if keep is None else len(np.unique(keep)))
+        kept = np.unique([] if keep is None else keep)
+        free = matrix.shape[1] - len(kept)
+        if settings.column_groups is not None:
+            free = _engine.count_chosen(np.setdiff1d(range(matrix.shape[1]), kept), settings)
         lean = settings._replace(duals=False)
 
         # The jobs that share a support. A search follows each team as one.
@@ -157,7 +162,7 @@ class QuantileOMPCV(CrossValidated):
 
         largest = self._largest_sizes(matrix, jobs[0].weights, free)
         found = search(evaluate, goes_on, len(teams), [size + 1 for size in largest])
-        choices = self._select(jobs, found._replace(curves=found.curves * joint))
+        choices = self._select(jobs, found._replace(curves=found.curves * joint), (kappas,))
         for k, _ in choices:
             if k in found.unturned and self.max_nonzero_coefs is not None:
                 _engine.warn(
@@ -167,6 +172,8 @@ class QuantileOMPCV(CrossValidated):
         final = [jobs[k]._replace(size=size) for k, size in choices]
         results = pursue(final, settings)
         self.order_ = self._per_quantile([order for _, order in results], ragged=True)
-        self.n_nonzero_coefs_ = self._per_quantile([len(order) for _, order in results])
+        self.n_nonzero_coefs_ = self._per_quantile(
+            [_engine.count_chosen(order, settings) for _, order in results]
+        )
         self._store(matrix, final, [fits for fits, _ in results])
         return self

@@ -1,5 +1,6 @@
 """Whole paths: a fit for each penalty, or for each greedy step."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Any, Literal
@@ -19,7 +20,19 @@ from fractile._inputs import (
     as_weights,
     is_single,
 )
-from fractile._types import Factors, Floats, Indices, MatrixLike, Quantiles, SolverName
+from fractile._types import (
+    Factors,
+    Floats,
+    Indices,
+    Labels,
+    MatrixLike,
+    PenaltyName,
+    Quantiles,
+    SolverName,
+)
+
+#: Criteria this close belong to one model, up to rounding.
+_TIE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +50,35 @@ class Path:
     feature_names: list[Any] | None = field(default=None, kw_only=True)
     #: What the whole call did, as in `QuantileLasso.work_`.
     work: dict[str, int] | None = field(default=None, kw_only=True)
+    #: The objectives without their penalties.
+    losses: Floats | None = field(default=None, kw_only=True)
+    #: The rows of X, or the sum of their weights.
+    n_samples: float = field(default=0.0, kw_only=True)
+
+    def best(self, criterion: Literal["aic", "bic", "hbic"] = "bic") -> int:
+        """Return the row that has the least ``log(loss) + nonzeros·c / (2n)``.
+
+        c is 2 for "aic", log n for "bic", and log n · log p for "hbic", which suits p above n. The
+        loss of such wide data can be brought to zero, so there a row with more than n/2 nonzeros
+        is passed over. Of equal rows it takes the first.
+        """
+        if self.losses is None:
+            raise ValueError("this path was made by an earlier release; compute it again")
+        n, p = self.n_samples, self.coefs.shape[1]
+        costs = {"aic": 2.0, "bic": np.log(n), "hbic": np.log(n) * max(1.0, np.log(p))}
+        if not isinstance(criterion, str) or criterion not in costs:
+            raise ValueError(f"criterion must be 'aic', 'bic' or 'hbic', not {criterion!r}")
+        if not len(self.losses):
+            raise ValueError("the path is empty")
+        if n < 2:
+            raise ValueError(f"a criterion counts weights as rows, and they sum to only {n:.3g}")
+        nonzeros = np.diff(self.coefs.indptr)
+        values = np.log(np.maximum(self.losses, np.finfo(float).tiny)) + nonzeros * costs[
+            criterion
+        ] / (2 * n)
+        if p >= n:
+            values[nonzeros > max(n / 2, nonzeros.min())] = np.inf
+        return int(np.argmax(values <= values.min() + _TIE))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,16 +86,24 @@ class LassoPath(Path):
     """Row k is the fit at ``alphas[k]``."""
 
     alphas: Floats
+    _factors: Floats | None = field(default=None, kw_only=True, repr=False)
+    _weights: Sequence[tuple[Indices, Floats]] = field(default=(), kw_only=True, repr=False)
+
+    def penalty_factor(self, k: int) -> Floats:
+        """Return the factors of the weighted lasso that row k's certificate belongs to."""
+        return _engine.last_factors(self._factors, self._weights, k, self.coefs.shape[1])
 
 
 @dataclass(frozen=True, eq=False)
 class OMPPath(Path):
-    """Row k is the fit on the columns ``order[:k + 1]``."""
+    """Row k is the fit on the columns ``order[:k + 1]``, or on its first k + 1 groups."""
 
     order: Indices
 
 
-def _fields(fits: _engine.Fits, X: _core.Matrix, first: int) -> dict[str, Any]:
+def _fields(
+    fits: _engine.Fits, X: _core.Matrix, weights: Floats | None, first: int
+) -> dict[str, Any]:
     skipped = fits.starts[first]
     coefs = csr_array(
         (fits.values[skipped:], fits.columns[skipped:], fits.starts[first:] - skipped),
@@ -67,6 +117,8 @@ def _fields(fits: _engine.Fits, X: _core.Matrix, first: int) -> dict[str, Any]:
         "dual_gaps": fits.gaps[first:],
         "converged": fits.converged[first:],
         "feature_names": X.names,
+        "losses": fits.losses[first:],
+        "n_samples": float(X.shape[0] if weights is None else weights.sum()),
     }
 
 
@@ -79,10 +131,13 @@ def lasso_path(
     alpha_min_ratio: float | None = None,
     kappa: float = 0.0,
     l1_ratio: float = 1.0,
+    penalty: PenaltyName = "l1",
+    gamma: float | None = None,
     penalty_factor: Factors | None = None,
     screening: bool = True,
     positive: bool = False,
     signs: Factors | None = None,
+    column_groups: Labels | None = None,
     sample_weight: ArrayLike | None = None,
     fit_intercept: bool = True,
     standardize: bool = True,
@@ -103,7 +158,9 @@ def lasso_path(
         empties the model.
     alpha_min_ratio : float, optional
         The last of those over the first: by default 0.05, or 0.001 if X has more rows than columns.
-    quantile, kappa, l1_ratio, penalty_factor, screening, positive, signs
+    quantile, kappa, l1_ratio, penalty, gamma, penalty_factor, screening
+        As in `QuantileLasso`. Each row is the fit that it would give.
+    positive, signs, column_groups
         As in `QuantileLasso`.
     fit_intercept, standardize, solver, tol, max_iter, n_threads, verbose
         As in `QuantileLasso`.
@@ -113,6 +170,7 @@ def lasso_path(
     LassoPath, or a list of them if `quantile` is a sequence
         With `alphas`, and a row for each in `coefs` (sparse), `intercepts`, `objectives`, `duals`,
         `dual_gaps` and `converged`. `feature_names` has a data frame's column names.
+        `best()` gives the row that an information criterion prefers.
 
     Examples
     --------
@@ -126,14 +184,23 @@ def lasso_path(
     matrix, response = as_matrix(X), as_response(y)
     settings = _engine.settings_from(options, matrix)
     weights = as_weights(sample_weight, matrix.shape[0])
-    grid = _engine.grid_from(alphas, alpha_min_ratio, l1_ratio, matrix.shape)
+    ratio = as_number(l1_ratio, "l1_ratio")
+    grid = _engine.grid_from(alphas, alpha_min_ratio, ratio, matrix.shape)
     jobs = [
-        _engine.Job(response, tau, as_number(kappa, "kappa"), weights, **grid)
+        _engine.Job(response, tau, as_number(kappa, "kappa"), weights, l1_ratio=ratio, **grid)
         for tau in as_numbers(quantile, "quantile")
     ]
-    results = _engine.lasso(matrix, jobs, settings, l1_ratio, screening)
+    results = _engine.lasso(matrix, jobs, settings, screening)
+    given = None if settings.penalty_factor is None else settings.penalty_factor.copy()
     paths = [
-        LassoPath(job.quantile, alphas=used, work=settings.work, **_fields(fits, matrix, 0))
+        LassoPath(
+            job.quantile,
+            alphas=used,
+            work=settings.work,
+            _factors=given,
+            _weights=fits.weights,
+            **_fields(fits, matrix, weights, 0),
+        )
         for job, (fits, used) in zip(jobs, results, strict=True)
     ]
     return paths[0] if is_single(quantile) else paths
@@ -149,6 +216,7 @@ def omp_path(
     keep: ArrayLike | None = None,
     positive: bool = False,
     signs: Factors | None = None,
+    column_groups: Labels | None = None,
     joint: bool = False,
     sample_weight: ArrayLike | None = None,
     fit_intercept: bool = True,
@@ -165,7 +233,7 @@ def omp_path(
     ----------
     X, y, sample_weight
         As in `QuantileOMP.fit`.
-    quantile, n_nonzero_coefs, kappa, keep, positive, signs, joint
+    quantile, n_nonzero_coefs, kappa, keep, positive, signs, column_groups, joint
         As in `QuantileOMP`.
     fit_intercept, standardize, solver, tol, max_iter, n_threads, verbose
         As in `QuantileLasso`.
@@ -175,6 +243,7 @@ def omp_path(
     OMPPath, or a list of them if `quantile` is a sequence
         With `order`, and a row for each step in `coefs` (sparse), `intercepts`, `objectives`,
         `duals`, `dual_gaps` and `converged`. `feature_names` has a data frame's column names.
+        `best()` gives the row that an information criterion prefers.
 
     Examples
     --------
@@ -196,7 +265,7 @@ def omp_path(
     together = len(jobs) if as_flag(joint, "joint") else 1
     results = _engine.omp(matrix, jobs, settings, kept, every_step=True, joint=together)
     paths = [
-        OMPPath(job.quantile, order=order, work=settings.work, **_fields(fits, matrix, 1))
+        OMPPath(job.quantile, order=order, work=settings.work, **_fields(fits, matrix, weights, 1))
         for job, (fits, order) in zip(jobs, results, strict=True)
     ]
     return paths[0] if is_single(quantile) else paths

@@ -82,10 +82,18 @@ def to_document(
                 "converged": estimator.converged_[k].item(),
             }
         )
+    # Readers pass over keys that they do not know, so these need no new format.
+    choices = {
+        "penalty": estimator.penalty if method == "lasso" and estimator.penalty != "l1" else None,
+        "positive": estimator.positive,
+        "joint": method == "omp" and estimator.joint,
+        "group_dummies": estimator.column_groups is not None,
+    }
     return {
         "format": FORMAT,
         "target": target,
         "method": method,
+        **{name: value for name, value in choices.items() if value},
         "rows_used": rows,
         "rows_dropped": dropped,
         "fits": fits,

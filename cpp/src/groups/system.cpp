@@ -1,0 +1,58 @@
+#include "groups/system.hpp"
+
+#include <numeric>
+
+#include "runtime/machine.hpp"
+
+namespace fractile::detail {
+
+GroupSystem::GroupSystem(const GroupProblem& problem, const Blocks& blocks)
+    : problem_(problem), blocks_(blocks), along_(blocks.p.cwiseQuotient(problem.d)) {
+    const Index rows = problem.base.rows(), cols = problem.base.cols();
+    const Index count = length(problem.groups);
+    require_memory(8.0 * static_cast<double>(rows * count), "the directions of the groups");
+    directions_.resize(rows * count);
+    e_.setConstant(cols + count, blocks.free_damping);
+    ColumnList columns = problem.base.columns;
+    for (Index g = 0; g < count; ++g) {
+        const GroupProblem::Group& group = problem.groups[g];
+        double* direction = &directions_[g * rows];
+        add_combination(std::span(problem.base.columns).subspan(group.first, group.size),
+                        &along_[group.first], 1.0, rows, direction);
+        columns.push_back({direction, rows});
+        group.of(e_) = group.of(problem.d).cwiseAbs2() / blocks.theta[g];
+        e_[cols + g] = 1 / blocks.k[g];
+    }
+    std::vector<Index> free(blocks.free_damping > 0 ? 0 : problem.free);
+    std::iota(free.begin(), free.end(), Index{0});
+    equations_.emplace(design_.emplace(std::move(columns), rows), std::move(free));
+    equations_->factor(blocks.t, e_);
+}
+
+GroupSystem::Step GroupSystem::solve(Vector offset, Vector pull, Vector rows) {
+    const Index cols = problem_.base.cols(), count = pull.size();
+    // What lies along p is left to ν. Else the columns would take a long step and ν would undo it,
+    // and the rounding of both would stay.
+    Vector moved(count);
+    for (Index g = 0; g < count; ++g) {
+        const GroupProblem::Group& group = problem_.groups[g];
+        const auto p = group.of(blocks_.p);
+        const double k = blocks_.k[g];
+        moved[g] = k * p.dot(group.of(offset)) / (blocks_.theta[g] + k * p.squaredNorm());
+        group.of(offset) -= moved[g] * p;
+        pull[g] += moved[g] / k;
+    }
+    Vector x(cols + count);
+    x << offset.cwiseProduct(e_.head(cols)).cwiseQuotient(problem_.d), pull;
+    x.head(problem_.free) = offset.head(problem_.free);
+    equations_->solve(x, rows);
+    Step step{x.head(cols), x.tail(count), std::move(rows)};
+    for (Index g = 0; g < count; ++g) {
+        const GroupProblem::Group& group = problem_.groups[g];
+        group.of(step.beta) += step.nu[g] * group.of(along_);
+    }
+    step.nu -= moved;
+    return step;
+}
+
+}  // namespace fractile::detail
