@@ -28,7 +28,7 @@ struct LassoProblem {
 };
 
 /// All but the first are weighted lassos, repeated from the lasso until the weights settle. With
-/// x = |sⱼβⱼ|·(the residuals' density at 0)/(α·fⱼ), a column's factor is multiplied by:
+/// x = |sⱼβⱼ|·(the density of |r| at 0)/(α·fⱼ), a column's factor is multiplied by:
 enum class PenaltyKind : std::uint8_t {
     l1,        ///< 1
     adaptive,  ///< (1 + x)^−γ, with γ = 1 by default

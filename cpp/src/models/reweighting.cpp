@@ -190,7 +190,7 @@ private:
             if (member.column >= 0 && solution.beta[k] != 0) {
                 const std::span<const double> factor = options_.penalty_factor;
                 const double penalty = lane.alpha * (factor.empty() ? 1.0 : factor[member.column]);
-                const double t = std::abs(solution.beta[k]) * lane.curvature /
+                const double t = 2 * std::abs(solution.beta[k]) * lane.curvature /
                                  (options_.standardize ? 1.0 : member.spread);
                 if (penalty > 0) weights[k] = weight_at(t / penalty, options_);
             }

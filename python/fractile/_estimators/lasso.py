@@ -32,7 +32,7 @@ class QuantileLasso(QuantileModel):
         1 is the lasso, 0 is ridge.
     penalty : {"l1", "adaptive", "scad", "mcp"}
         The last three shrink large coefficients less. They solve weighted lassos, from the lasso
-        on, until the weights settle, and need ``l1_ratio=1``. With d the residuals' density at 0
+        on, until the weights settle, and need ``l1_ratio=1``. With d the density of |r| at 0
         and ``x = |sⱼβⱼ|·d / (alpha·fⱼ)``, which has no units, fⱼ is multiplied by
         ``(1 + x)**-gamma``, by ``(gamma − x) / (gamma − 1)`` within [0, 1], or by
         ``max(0, 1 − x / gamma)``.
