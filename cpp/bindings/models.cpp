@@ -1,5 +1,7 @@
 // Problems and options arrive as the named tuples of python/fractile/_engine.py, and results
 // leave as dicts with the names of its fields.
+#include <deque>
+
 #include "bindings.hpp"
 #include "fractile/lasso.hpp"
 #include "fractile/omp.hpp"
@@ -55,6 +57,18 @@ public:
         counts_ = from.attr("work");
     }
 
+    /// From a `Start`, or None.
+    const Fit* start(const py::object& from) {
+        if (from.is_none()) return nullptr;
+        const auto columns = array<Index>(from.attr("columns"));
+        const auto values = array<double>(from.attr("values"));
+        Fit& fit = starts_.emplace_back();
+        fit.support.assign(columns.begin(), columns.end());
+        fit.coefficients.assign(values.begin(), values.end());
+        fit.intercept = from.attr("intercept").cast<double>();
+        return &fit;
+    }
+
     /// Adds what the call did to the settings' dict, if they have one.
     void report_work() const {
         if (counts_.is_none()) return;
@@ -65,6 +79,7 @@ public:
     }
 
 private:
+    std::deque<Fit> starts_;
     Work work_;
     py::object counts_;
     std::vector<py::object> kept_;
@@ -162,7 +177,8 @@ py::list solve_lasso(const Matrix& X, const py::list& jobs, py::handle common, d
         problems.push_back({arguments.problem(job),
                             {{alphas.begin(), alphas.end()},
                              job.attr("n_alphas").cast<Index>(),
-                             job.attr("min_ratio").cast<double>()}});
+                             job.attr("min_ratio").cast<double>()},
+                            arguments.start(job.attr("start"))});
     }
     std::vector<LassoPath> paths;
     {

@@ -1,5 +1,11 @@
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+if(NOT CMAKE_SYSTEM_NAME STREQUAL "Linux" OR BUILD_SHARED_LIBS)
+  list(FILTER sources EXCLUDE REGEX "test_allocations.cpp$")
+endif()
 add_executable(fractile_tests ${sources})
+if(sources MATCHES "test_allocations.cpp")
+  target_link_options(fractile_tests PRIVATE LINKER:--wrap=malloc)
+endif()
 fractile_configure(fractile_tests)
 target_link_libraries(fractile_tests PRIVATE fractile Threads::Threads)
 # The AVX-512 kernels' source at its own width, without its instructions, so that it is tested on

@@ -117,6 +117,25 @@ TEST(many_combinations_at_once) {
     });
 }
 
+TEST(products_in_single_precision) {
+    for_each_case([](const Kernels& k, Index size) {
+        const Index rows = round_up(size, 16);
+        const Doubles values = normals(5 * rows, 1);
+        const std::vector<float> a(values.begin(), values.end());
+        const float* u = &a[4 * rows];
+        std::array<float, 4> dots{};
+        std::vector<float> y(rows, 1);
+        k.four_float_dots(a.data(), rows, u, dots.data());
+        k.combine_four_floats(a.data(), rows, u, y.data());
+        Doubles expected(rows, 1);
+        for (Index j = 0; j < 4; ++j) {
+            CHECK(near(dots[j], dot(&values[j * rows], &values[4 * rows], rows), 1e-4));
+            add_multiple(u[j], &values[j * rows], rows, expected.data());
+        }
+        for (Index i = 0; i < rows; ++i) CHECK(near(y[i], expected[i], 1e-5));
+    });
+}
+
 TEST(elimination_and_crossings) {
     for_each_case([](const Kernels& k, Index size) {
         const Index rows = round_up(size, 8);

@@ -42,6 +42,41 @@ TEST(sparse) {
                                         [&] { sparse_matrix(9, starts, rows, stored); }));
 }
 
+// A query whose threshold is a column's exact score loses that column if its bound is any lower.
+TEST(the_screening_bound_is_never_below_the_exact_score) {
+    constexpr Index kLong = 70, kWide = 256;
+    std::vector<double> a = normals(kLong * kWide, 1), u = normals(kLong * 4, 2),
+                        weights(kLong, 1.0);
+    for (Index k = 0; k < kLong * kWide; ++k) {
+        const Index kind = k / kLong % 5;
+        if (kind == 1) a[k] = std::round(a[k]);
+        if (kind == 2) a[k] += 1e9;
+        if (kind == 3) a[k] = std::pow(a[k], 9) * 1e-20;
+        if (kind == 4) a[k] = u[k % kLong] + 1e-3 * a[k];
+    }
+    for (Index i = 0; i < kLong; ++i) {
+        weights[i] = static_cast<double>(i % 4);
+        u[kLong + i] = u[kLong + i] > 1 ? 0.9 : -0.1;
+        u[2 * kLong + i] = std::pow(u[2 * kLong + i], 7);
+        u[3 * kLong + i] *= 1e-12;
+    }
+    const detail::CallContext call(1);
+    const auto X = dense_matrix(a.data(), kLong, kWide);
+    const auto exact = X->scanner({.passes = 1}), filtered = X->scanner({.passes = 50});
+    const detail::ScoreSpec spec{weights, {}, 0, kWide, true, true, false};
+    exact->set_specs({&spec, 1});
+    filtered->set_specs({&spec, 1});
+    for (Index v = 0; v < 4; ++v) {
+        detail::Query query{0, &u[v * kLong], 0.0, kWide};
+        const detail::Candidates all = exact->screen({&query, 1}).front();
+        CHECK(all.size() == kWide);
+        for (std::size_t k = 0; k < all.size(); k += 3) {
+            query.threshold = all[k].score * (1 - 1e-12);
+            CHECK(filtered->screen({&query, 1}).front().size() > k);
+        }
+    }
+}
+
 TEST(a_callers_own_type) { check_storage(OwnMatrix(values(), kRows), values()); }
 
 }  // namespace

@@ -38,6 +38,14 @@ _SOLVERS = {
 _PENALTIES = {"l1": None, **_core.PenaltyKind.__members__}
 
 
+class Start(NamedTuple):
+    """A model for the lasso to start from."""
+
+    columns: Indices
+    values: Floats
+    intercept: float
+
+
 class Job(NamedTuple):
     """One response and loss, and how far to take it. Jobs share passes over X."""
 
@@ -49,6 +57,7 @@ class Job(NamedTuple):
     alphas: Sequence[float] | Floats | None = None
     n_alphas: int = 0
     min_ratio: float = 1.0
+    start: Start | None = None
     size: int = AUTOMATIC_SIZE
     first_column: int = 0
     last_column: int = -1
@@ -109,6 +118,10 @@ class Fits(NamedTuple):
     dependent: Indices
     #: For a reweighted lasso, each fit's columns whose weight is not 1, and those weights.
     weights: Sequence[tuple[Indices, Floats]] = ()
+
+    def last(self) -> Start:
+        first = self.starts[-2]
+        return Start(self.columns[first:], self.values[first:], self.intercepts[-1])
 
     def dense(self) -> tuple[Indices, Floats]:
         """Return the columns that any fit uses, and each fit's coefficients on them."""

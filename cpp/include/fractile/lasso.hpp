@@ -25,6 +25,8 @@ struct Penalties {
 struct LassoProblem {
     Problem problem;
     Penalties penalties{};
+    /// A fit near that of the largest of `penalties.alphas`, to start from. It only saves time.
+    const Fit* start = nullptr;
 };
 
 /// All but the first are weighted lassos, repeated from the lasso until the weights settle. With

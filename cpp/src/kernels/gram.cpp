@@ -9,6 +9,7 @@
 #include "runtime/parallel.hpp"
 
 namespace fractile::detail {
+
 namespace {
 
 constexpr Index kPanel = 48;   // columns that stay in the second-level cache
@@ -148,6 +149,10 @@ void forward_solve(Columns u, Index size, double* x) {
 
 void cholesky_solve(Columns u, Index size, double* x) {
     forward_solve(u, size, x);
+    backward_solve(u, size, x);
+}
+
+void backward_solve(Columns u, Index size, double* x) {
     for (Index top = round_up(size, 4) - 4; top >= 0; top -= 4) {
         const Index count = std::min<Index>(4, size - top);
         std::array<const double*, 4> columns{};

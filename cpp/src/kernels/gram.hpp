@@ -36,6 +36,9 @@ void cholesky(Columns u, Index size, double floor);
 /// x = u⁻ᵀx
 void forward_solve(Columns u, Index size, double* x);
 
+/// x = u⁻¹x
+void backward_solve(Columns u, Index size, double* x);
+
 /// x = (uᵀu)⁻¹x
 void cholesky_solve(Columns u, Index size, double* x);
 

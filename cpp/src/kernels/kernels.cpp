@@ -18,6 +18,8 @@ extern const Kernels FRACTILE_KERNELS{
     .combine = combine,
     .combine_many = combine_many,
     .dots = dots,
+    .four_float_dots = four_float_dots,
+    .combine_four_floats = combine_four_floats,
     .products = products,
     .eliminate = eliminate,
     .crossings = crossings,

@@ -96,6 +96,11 @@ struct Kernels {
     void (*dots)(const double* const* columns, Index count, Index rows, const double* u,
                  double* out);
 
+    /// `dots` and `combine` in single precision, for four columns of `rows` values that follow each
+    /// other. `rows` is a multiple of 16.
+    void (*four_float_dots)(const float* columns, Index rows, const float* u, float* out);
+    void (*combine_four_floats)(const float* columns, Index rows, const float* factors, float* y);
+
     /// c[i + j·c_stride] += factor·⟨aᵢ, bⱼ⟩ for columns aᵢ and bⱼ of length `depth`.
     void (*products)(const double* a, Index a_stride, Index a_count, const double* b,
                      Index b_stride, Index b_count, Index depth, double factor, double* c,

@@ -127,6 +127,33 @@ void dots(const double* const* columns, Index count, Index rows, const double* u
     for (; j < count; ++j) dot_group<1>(columns + j, rows, u, out + j);
 }
 
+void four_float_dots(const float* columns, Index rows, const float* u, float* out) {
+    Floats even[4] = {}, odd[4] = {};
+    for (Index i = 0; i < rows; i += 2 * kFloatLanes) {
+        const auto a = load_as<Floats>(u + i), b = load_as<Floats>(u + i + kFloatLanes);
+#pragma GCC unroll 4
+        for (Index j = 0; j < 4; ++j) {
+            even[j] += load_as<Floats>(columns + j * rows + i) * a;
+            odd[j] += load_as<Floats>(columns + j * rows + i + kFloatLanes) * b;
+        }
+    }
+    for (Index j = 0; j < 4; ++j) {
+        const Floats both = even[j] + odd[j];
+        out[j] = 0;
+        for (Index lane = 0; lane < kFloatLanes; ++lane) out[j] += both[lane];
+    }
+}
+
+void combine_four_floats(const float* columns, Index rows, const float* factors, float* y) {
+    const float factor[4] = {factors[0], factors[1], factors[2], factors[3]};
+    for (Index i = 0; i < rows; i += kFloatLanes) {
+        auto total = load_as<Floats>(y + i);
+#pragma GCC unroll 4
+        for (Index j = 0; j < 4; ++j) total += load_as<Floats>(columns + j * rows + i) * factor[j];
+        store(y + i, total);
+    }
+}
+
 template <Index Height, Index Width>
 inline void product_tile(const double* a, Index a_stride, const double* b, Index b_stride,
                          Index depth, double factor, double* c, Index c_stride) {

@@ -6,10 +6,21 @@
 #include "models/checks.hpp"
 #include "models/default_alphas.hpp"
 #include "models/lasso_fit.hpp"
+#include "models/quantile_process.hpp"
 #include "models/reweighting.hpp"
 
 namespace fractile {
 namespace {
+
+void check_start(const Fit& start, const Problem& problem) {
+    bool sound =
+        start.support.size() == start.coefficients.size() && std::isfinite(start.intercept);
+    for (std::size_t k = 0; sound && k < start.support.size(); ++k) {
+        sound = start.support[k] >= problem.first_column &&
+                start.support[k] < problem.last_column && std::isfinite(start.coefficients[k]);
+    }
+    if (!sound) throw std::invalid_argument("start must have finite coefficients on columns of X");
+}
 
 void check_penalties(const Penalties& penalties, const LassoOptions& options) {
     for (const double alpha : penalties.alphas) {
@@ -59,12 +70,16 @@ std::vector<LassoPath> lasso_paths(const Matrix& X, std::span<const LassoProblem
     std::vector<LassoProblem> complete;
     std::vector<Problem> plain;
     Index longest = 1;
-    for (const auto& [problem, penalties] : problems) {
+    for (const auto& [problem, penalties, start] : problems) {
         check_problem(X, problem);
         check_penalties(penalties, options);
         plain.push_back(resolved(X, problem));
-        complete.push_back({plain.back(), penalties});
+        if (start != nullptr) check_start(*start, plain.back());
+        complete.push_back({plain.back(), penalties, start});
         longest = std::max({longest, length(penalties.alphas), penalties.count});
+    }
+    if (const Index run = run_length(X, complete, options); run > 1) {
+        return fit_quantile_process(X, complete, run, options);
     }
     const auto needs_shapes = [&](Index k) {
         return alphas_need_shapes(problems[k].penalties, options);

@@ -4,6 +4,7 @@
 
 #include "models/default_alphas.hpp"
 #include "models/elastic_net.hpp"
+#include "models/fetching.hpp"
 #include "models/report.hpp"
 #include "models/whole_matrix.hpp"
 #include "runtime/function_ref.hpp"
@@ -14,21 +15,16 @@ namespace {
 
 // With this few columns, holding them all is cheaper than a scan.
 constexpr Index kFewColumns = 48;
-// A scan fetches as many columns as the model has, and one more for each kColumnsPerFetch of X,
-// within these bounds: the longer a pass, the more it pays to save the next.
-constexpr Index kColumnsPerFetch = 160, kLeastFetch = 32, kMostFetch = 200;
 // Up to this many penalties share a scan. One that fails is solved again, so there are fewer when
 // a solve is costly: each column held counts as this many scanned.
 constexpr Index kLargestBatch = 16, kScannedPerHeld = 5;
-// A model of this many columns that is still growing fast fetches in bulk: kBulkPerRow columns for
-// each row, as far as kBulkBytes allow.
-constexpr Index kLargeModel = 60, kBulkPerRow = 3, kBulkBytes = Index{96} << 20U;
 
 class LassoFit {
 public:
     LassoFit(const LassoProblem& problem, const LassoOptions& options, Passes& passes,
              LassoPath& path)
         : penalties_(problem.penalties),
+          start_(problem.start),
           options_(options),
           passes_(passes),
           path_(path),
@@ -45,6 +41,7 @@ public:
             for (Index k = 0; k < count; ++k) solve_and_ask(k, count);
             const std::vector<Candidates> answers = co_await passes_.scan();
             std::vector<Index> wanted = certify_batch(answers);
+            if (count == 1 && !wanted.empty()) co_await add_bulk(answers.front(), wanted);
             co_await passes_.fetch(set_, std::move(wanted));
         }
         for (const Index step : uncertified_) solve(step);  // no column is left to violate them
@@ -54,25 +51,28 @@ private:
     /// Sets the penalties of the path, and the first working set.
     Task<> start() {
         const std::vector<double>& given = penalties_.alphas;
-        // A scan cannot tell a score from so slight a penalty, so all columns must be examined.
-        const bool unpenalised = std::any_of(given.begin(), given.end(), [](double alpha) {
-            return alpha < tolerance::kSlightAlpha;
-        });
         const bool hold_all =
-            !uses_whole_matrix() && (!options_.screening || width_ <= kFewColumns ||
-                                     (unpenalised && width_ <= 2 * set_.problem.rows()));
+            !uses_whole_matrix() &&
+            should_hold_all_columns(penalties_, options_, set_.problem.rows(), width_);
         if (hold_all && !given.empty()) {
             set_alphas(given);
             co_await passes_.fetch(set_, columns_where([](Index) { return true; }));
+            co_await start_from_fit();
             co_return;
         }
         const std::span<const double> factor = options_.penalty_factor;
         if (!factor.empty()) {
             co_await passes_.fetch(set_, columns_where([&](Index j) { return factor[j] == 0; }));
         }
+        if (start_ != nullptr && !given.empty() && !uses_whole_matrix()) {
+            set_alphas(given);
+            co_await start_from_fit();
+            co_return;
+        }
         Budget budget(options_.max_iter, passes_.journal);
         const Fit empty = solve(1.0, budget);  // only unpenalised columns are here yet
-        const Candidates best = co_await passes_.scan(set_, dual(), fetch_size(), set_.columns());
+        const Candidates best =
+            co_await passes_.scan(set_, dual(), next_fetch_size(), set_.columns());
         set_alphas(co_await choose_alphas(penalties_, options_, set_, dual(), best, passes_));
         for (; !uncertified_.empty() && !violates(best, uncertified_.front());
              uncertified_.pop_front()) {
@@ -83,6 +83,13 @@ private:
         std::vector<Index> wanted =
             hold_all ? columns_where([](Index) { return true; }) : near_violators(best);
         co_await passes_.fetch(set_, std::move(wanted));
+    }
+
+    Task<> start_from_fit() {
+        if (start_ == nullptr) co_return;
+        co_await passes_.fetch(set_, start_->support);
+        Solution near = solution_at(set_.problem, scaled_coefficients(set_, *start_));
+        solver_.adopt(set_.problem, std::move(near.beta), std::move(near.u), Start::optimal);
     }
 
     void set_alphas(std::vector<double> alphas) {
@@ -111,17 +118,24 @@ private:
 
     /// Solves the k-th of `count` penalties on the working set, and asks for its violators.
     void solve_and_ask(Index k, Index count) {
-        const Index before = solver_.solution().nonzeros();
         solve(uncertified_[k]);
         // The last dual of a batch also looks ahead, for the columns that the next will need.
         const Index next = uncertified_[std::min(k + 1, length(uncertified_) - 1)];
         const double threshold =
             k + 1 < count ? l1_threshold(uncertified_[k]) : kNearViolation * l1_threshold(next);
-        if (is_growing_fast(before)) {
-            passes_.ask(set_, dual(), 0.0, bulk_fetch_size(), set_.columns());
-        } else {
-            passes_.ask(set_, dual(), threshold, fetch_size(), set_.columns());
-        }
+        passes_.ask(set_, dual(), threshold, next_fetch_size(), set_.columns());
+    }
+
+    /// Asks for many more columns, if the scan's answer shows that the model will be large.
+    Task<> add_bulk(const Candidates& found, std::vector<Index>& wanted) {
+        const double threshold = l1_threshold(uncertified_.front());
+        if (length(found) < next_fetch_size() || options_.solver == Solver::active_set) co_return;
+        const BulkFetch bulk(set_.problem, solver_.solution().nonzeros(),
+                             found.back().score / threshold);
+        if (bulk.limit <= length(found)) co_return;
+        passes_.ask(set_, dual(), bulk.least_score * threshold, bulk.limit, set_.columns());
+        const std::vector<Candidates> answers = co_await passes_.scan();
+        for (const Candidate& candidate : answers.front()) wanted.push_back(candidate.column);
     }
 
     /// Certifies the penalties whose dual no column violates. Returns the columns to fetch.
@@ -160,22 +174,8 @@ private:
         return columns;
     }
 
-    [[nodiscard]] Index fetch_size() const {
-        return std::clamp(width_ / kColumnsPerFetch, kLeastFetch, kMostFetch) +
-               solver_.solution().nonzeros();
-    }
-
-    /// A large model that has just grown by a third is far from its end. It then gets columns
-    /// enough to finish in one solve, in place of many doublings.
-    [[nodiscard]] bool is_growing_fast(Index before) const {
-        const Index support = solver_.solution().nonzeros(), rows = set_.problem.rows();
-        return options_.solver != Solver::active_set && rows >= kRowsForPdhg &&
-               support >= kLargeModel && 3 * support >= 4 * before && 4 * support <= rows;
-    }
-
-    [[nodiscard]] Index bulk_fetch_size() const {
-        const Index rows = set_.problem.rows(), support = solver_.solution().nonzeros();
-        return std::min(kBulkPerRow * rows, std::max(kBulkBytes / (8 * rows), 4 * support));
+    [[nodiscard]] Index next_fetch_size() const {
+        return fetch_size(width_, solver_.solution().nonzeros());
     }
 
     /// The paper's method: the interior point on all of X finds the support and the start.
@@ -206,6 +206,7 @@ private:
     [[nodiscard]] bool holds_all_columns() const { return length(set_.columns()) == width_; }
 
     const Penalties& penalties_;
+    const Fit* start_;
     const LassoOptions& options_;
     Passes& passes_;
     LassoPath& path_;
@@ -219,6 +220,14 @@ private:
 };
 
 }  // namespace
+
+bool should_hold_all_columns(const Penalties& penalties, const LassoOptions& options, Index rows,
+                             Index width) {
+    // A scan cannot tell a score from so slight a penalty, so all columns must be examined.
+    const bool slight = std::any_of(penalties.alphas.begin(), penalties.alphas.end(),
+                                    [](double alpha) { return alpha < tolerance::kSlightAlpha; });
+    return !options.screening || width <= kFewColumns || (slight && width <= 2 * rows);
+}
 
 Task<> fit_lasso(const LassoProblem& problem, const LassoOptions& options, Passes& passes,
                  LassoPath& path) {

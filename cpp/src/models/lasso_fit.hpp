@@ -7,6 +7,10 @@
 
 namespace fractile::detail {
 
+/// Whether to skip the scans, and solve on all `width` columns at once.
+bool should_hold_all_columns(const Penalties& penalties, const LassoOptions& options, Index rows,
+                             Index width);
+
 Task<> fit_lasso(const LassoProblem& problem, const LassoOptions& options, Passes& passes,
                  LassoPath& path);
 

@@ -132,6 +132,20 @@ Fit report(const WorkingSet& set, const Solution& solution, Certificate proof, S
     return fit;
 }
 
+Values scaled_coefficients(const WorkingSet& set, const Fit& fit) {
+    Values beta(set.problem.cols());
+    double intercept = fit.intercept - set.response.offset;
+    for (Index k = 0; k < length(fit.support); ++k) {
+        const Index position = set.position(fit.support[k]);
+        beta[position] = fit.coefficients[k] * set.members[position].spread / set.response.scale;
+        intercept += fit.coefficients[k] * set.members[position].center;
+    }
+    if (!beta.empty() && set.members[0].column == WorkingSet::kIntercept) {
+        beta[0] = intercept / set.response.scale;
+    }
+    return beta;
+}
+
 void withdraw_certificate(Fit& fit) {
     std::fill(fit.dual.begin(), fit.dual.end(), 0.0);
     fit.gap = fit.objective;

@@ -12,6 +12,9 @@ Fit report(const WorkingSet& set, const Solution& solution, SolveStatus status, 
 Fit report(const WorkingSet& set, const Solution& solution, Certificate proof, SolveStatus status,
            Index iterations, const Options& options);
 
+/// The reverse: a fit's β on the solvers' scale. The set must hold its support.
+Values scaled_coefficients(const WorkingSet& set, const Fit& fit);
+
 /// For a fit whose dual turned out infeasible: u = 0 is always feasible, and proves only that the
 /// optimum is not negative. The gap then remains a true bound.
 void withdraw_certificate(Fit& fit);

@@ -34,32 +34,49 @@ public:
 
     Task<> run() {
         for (bool improved = !model_.chosen.empty(); improved;) {
-            const std::vector<Index> in_model = set_.included();
-            for (Index k = 0; k < length(model_.chosen); ++k) {
-                passes_.ask(set_, without(k).solver.solution().u, 0.0, kSwapShortlist, in_model);
-            }
-            const std::vector<Candidates> answers = co_await passes_.scan();
-            for (const Candidates& found : answers) set_.request(worth_a_refit(found));
-            co_await passes_.fetch(set_, std::vector<Index>());
+            const std::vector<std::vector<Index>> candidates = co_await find_candidates();
             improved = false;
             for (Index k = 0; k < length(model_.chosen); ++k) {
-                improved = try_swaps(k, worth_a_refit(answers[k])) || improved;
+                improved = try_swaps(k, candidates[k]) || improved;
             }
         }
     }
 
 private:
-    /// The model, refitted without its k-th column, and with `added` in its place unless negative.
-    Refit exchanged(Refit start, Index k, Index added) {
+    /// For each chosen column, those that score best without it. They are then in the set.
+    Task<std::vector<std::vector<Index>>> find_candidates() {
+        const std::vector<Index> in_model = set_.included();
+        std::vector<std::vector<Index>> candidates;
+        if (set_.width - length(in_model) <= kSwapCandidates && options_.signs.empty()) {
+            // So few are left that there is nothing to choose.
+            const Candidates all =
+                co_await passes_.scan(set_, model_.solver.solution().u, kSwapShortlist, in_model);
+            std::vector<Index> columns;
+            for (const Candidate& candidate : all) columns.push_back(candidate.column);
+            std::sort(columns.begin(), columns.end());
+            candidates.assign(model_.chosen.size(), columns);
+        } else {
+            for (Index k = 0; k < length(model_.chosen); ++k) {
+                passes_.ask(set_, exchanged(model_, k, {}).solver.solution().u, 0.0, kSwapShortlist,
+                            in_model);
+            }
+            const std::vector<Candidates> answers = co_await passes_.scan();
+            for (const Candidates& found : answers) candidates.push_back(worth_a_refit(found));
+        }
+        for (const std::vector<Index>& columns : candidates) set_.request(columns);
+        co_await passes_.fetch(set_, std::vector<Index>());
+        co_return candidates;
+    }
+
+    /// Refits from `start` with some columns in place of the model's k-th.
+    Refit exchanged(Refit start, Index k, std::span<const Index> added) {
         set_.exclude(model_.chosen[k]);
-        if (added >= 0) set_.include(added);
+        for (const Index column : added) set_.include(column);
         start.solve(set_, options_.max_iter, passes_.journal);
-        if (added >= 0) set_.exclude(added);
+        for (const Index column : added) set_.exclude(column);
         set_.include(model_.chosen[k]);
-        start.chosen[k] = added;
         return start;
     }
-    Refit without(Index k) { return exchanged(model_, k, -1); }
 
     /// The best few, and one of each set of twins.
     [[nodiscard]] std::vector<Index> worth_a_refit(const Candidates& found) const {
@@ -71,13 +88,19 @@ private:
     }
 
     /// Makes the best exchange of the k-th column, if that lowers the loss. Returns whether it did.
-    bool try_swaps(Index k, const std::vector<Index>& candidates) {
+    bool try_swaps(Index k, std::vector<Index> candidates) {
+        std::erase_if(candidates, [&](Index column) { return set_.includes(column); });
         if (candidates.empty()) return false;
-        const Refit start = without(k);
+        // If all the candidates together cannot make up for the column, none can alone.
+        const Refit bound = exchanged(model_, k, candidates);
+        if (bound.status == SolveStatus::solved &&
+            !improves(set_.problem, model_.solver.solution(), bound.solver.solution())) {
+            return false;
+        }
         std::optional<Refit> best;
-        for (const Index column : candidates) {
-            if (set_.includes(column)) continue;
-            Refit trial = exchanged(start, k, column);
+        for (const Index& column : candidates) {
+            Refit trial = exchanged(bound, k, {&column, 1});
+            trial.chosen[k] = column;
             const Solution& rival = (best ? *best : model_).solver.solution();
             if (trial.status == SolveStatus::solved &&
                 improves(set_.problem, rival, trial.solver.solution())) {

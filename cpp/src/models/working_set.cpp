@@ -23,6 +23,7 @@ void Digits::add(double value) {
 
 WorkingSet::WorkingSet(const Problem& original, const Options& options)
     : response(original, options.fit_intercept, problem),
+      width(original.last_column - original.first_column),
       center_(options.fit_intercept),
       signs_(options.signs) {
     if (options.fit_intercept) {

@@ -67,6 +67,7 @@ public:
 
     Subproblem problem;
     const Response response;
+    const Index width;            ///< how many columns of X the problem may choose from
     std::vector<Member> members;  ///< one for each column of `problem`
     /// Columns that are constant but for rounding, standardised. `problem` has zeros for them.
     std::vector<std::pair<Member, Values>> nearly_constant;

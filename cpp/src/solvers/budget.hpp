@@ -20,7 +20,7 @@ class Budget {
 public:
     Budget(Index max_iter, Journal& log) : journal(log), left(max_iter) {}
 
-    /// Pays for one iteration, of this estimated cost (route.hpp), and counts it. Returns false
+    /// Pays for one iteration, of this estimated cost (costs.hpp), and counts it. Returns false
     /// if it cannot be afforded; `refusal` then says why.
     bool spend(Index Work::* count, double iteration_cost) {
         if (left <= 0 || cost > cost_limit) return false;

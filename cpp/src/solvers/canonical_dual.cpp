@@ -3,6 +3,8 @@
 #include <cmath>
 
 #include "solvers/newton.hpp"
+#include "solvers/regression_system.hpp"
+#include "solvers/route.hpp"
 #include "solvers/tolerances.hpp"
 
 namespace fractile::detail {
@@ -20,7 +22,9 @@ void make_dual_canonical(const Subproblem& problem, Solution& solution, Journal&
     // At a vertex the nonzero columns are independent on these rows; if square, they fix u.
     if (length(rows) <= solution.nonzeros()) return;
 
-    RowSubset subset(problem, rows);
+    const bool sparse = is_too_sparse_to_cross_over(problem);
+    RowSubset subset(problem, rows, 0,
+                     sparse ? RowSubset::Entries::as_sparse_as_before : RowSubset::Entries::dense);
     Subproblem& face = subset.problem;
     face.loss.kappa = 1;
     std::fill(face.y.begin(), face.y.end(), 0.0);
@@ -39,10 +43,14 @@ void make_dual_canonical(const Subproblem& problem, Solution& solution, Journal&
     Solution least{Values(face.cols()), Values(face.rows()), face.y, Values(face.cols())};
     Budget budget(std::numeric_limits<Index>::max(), journal);
     // Should this stall, the dual of the vertex still proves the fit.
-    if (Newton().solve(face, least, budget) != SolveStatus::solved) return;
+    if (sparse) {
+        solve_interior(face, tolerance::kWithoutCrossover, least, budget);
+    } else if (Newton().solve(face, least, budget) != SolveStatus::solved) {
+        return;
+    }
     const double allowed = 10 * tolerance::kPrice * problem.total_weight();
     for (Index j = 0; j < face.cols(); ++j) {
-        if (face.penalties[j].violation(least.z[j]) > allowed) return;
+        if (!(face.penalties[j].violation(least.z[j]) <= allowed)) return;
     }
     for (Index k = 0; k < length(rows); ++k) solution.u[rows[k]] = least.u[k];
     update_scores(problem, solution);

@@ -1,5 +1,7 @@
 #include "solvers/certificate.hpp"
 
+#include <cmath>
+
 #include "solvers/tolerances.hpp"
 
 namespace fractile::detail {
@@ -32,6 +34,26 @@ Certificate certify(const Subproblem& problem, const Solution& solution) {
         }
     }
     return {sums.objective / rows, sums.gap / rows, sums.infeasibility / rows, sums.loss / rows};
+}
+
+Distance distance_to_optimum(const Subproblem& problem, const Solution& solution) {
+    const double least = tolerance::kFeasibility * problem.total_weight();
+    Distance found;
+    for (Index j = 0; j < problem.cols(); ++j) {
+        const Penalty& h = problem.penalties[j];
+        const double beta = solution.beta[j], z = solution.z[j];
+        const double error = beta != 0 ? z - h.slope(beta) - h.ridge * beta : z - h.project(z);
+        found.support += beta != 0 ? 1 : 0;
+        found.violators += beta == 0 && (std::abs(error) > least || !h.has_kink()) ? 1 : 0;
+        found.doubt += error * error;
+        // A column without a penalty is measured against the z of noise.
+        const double slope = std::abs(h.slope(beta != 0 ? beta : error));
+        const double noise = std::sqrt(problem.total_weight()) * problem.loss.dual_scale();
+        const double scale = slope > 0 && std::isfinite(slope) ? slope : noise;
+        found.excess = std::max(found.excess, std::min(1.0, std::abs(error) / scale));
+    }
+    found.doubt = std::min(std::sqrt(found.doubt), problem.total_weight());
+    return found;
 }
 
 }  // namespace fractile::detail

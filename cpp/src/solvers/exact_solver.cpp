@@ -21,9 +21,16 @@ bool is_certified(const Subproblem& problem, const Solution& solution) {
 }  // namespace
 
 void ExactSolver::adopt(const Subproblem& problem, Values beta, Values u, Start start) {
-    state_ = {{std::move(beta), std::move(u), {}, {}}, start, {}, {}};
+    state_ = {{std::move(beta), std::move(u), {}, {}}, start, {}, {}, {}};
     update_residual(problem, state_.solution);
     update_scores(problem, state_.solution);
+}
+
+void ExactSolver::change_quantile(Subproblem& problem, double tau) {
+    const double change = tau - std::exchange(problem.loss.tau, tau);
+    for (double& u : state_.solution.u) u = problem.loss.clip(u + change);
+    update_scores(problem, state_.solution);
+    state_.simplex = {};
 }
 
 SolveStatus ExactSolver::solve(const Subproblem& problem, Budget& budget) {
@@ -47,11 +54,13 @@ SolveStatus ExactSolver::solve_as_given(const Subproblem& problem, Budget& budge
     SolveStatus status = SolveStatus::solved;
     if (problem.cols() > 0) {
         Work& work = budget.journal.work;
-        for (const Route& route : choose_routes(solver_, problem, state_)) {
+        const std::vector<Route> routes = choose_routes(solver_, problem, state_);
+        if (solver_ == Solver::active_set && routes.front().first) ++work.fallbacks;
+        for (const Route& route : routes) {
             work.handovers += status == SolveStatus::too_costly ? 1 : 0;
             work.fallbacks += status == SolveStatus::stalled ? 1 : 0;
             status = follow(route, problem, budget);
-            if (status == SolveStatus::solved || status == SolveStatus::out_of_iterations) break;
+            if (status != SolveStatus::too_costly && status != SolveStatus::stalled) break;
         }
     }
     if (status == SolveStatus::solved && problem.is_linear()) {
@@ -65,12 +74,10 @@ SolveStatus ExactSolver::follow(const Route& route, const Subproblem& problem, B
     if (route.first) {
         const SolveStatus status = run_method(*route.first, problem, state_, budget);
         if (status == SolveStatus::out_of_iterations) return status;
-        if (status != SolveStatus::solved && route.first == Method::pdhg)
-            return SolveStatus::too_costly;
     }
     if (state_.start == Start::optimal) {
         const Index support = state_.solution.nonzeros();
-        if (is_too_wide_for_newton(problem, support)) {
+        if (interior_point_stands_alone(problem, support)) {
             if (is_certified(problem, state_.solution)) return SolveStatus::solved;
             if (!route.first) return SolveStatus::stalled;
         }
@@ -82,8 +89,13 @@ SolveStatus ExactSolver::follow(const Route& route, const Subproblem& problem, B
     }
     const double limit = std::exchange(budget.cost_limit,
                                        std::min(budget.cost_limit, budget.cost + route.allowance));
-    const SolveStatus status =
-        run_method(exact_method(problem, state_.start), problem, state_, budget);
+    const double before = distance_to_optimum(problem, state_.solution).doubt;
+    SolveStatus status = run_method(exact_method(problem, state_), problem, state_, budget);
+    if (status == SolveStatus::too_costly &&
+        is_nearly_there(before, distance_to_optimum(problem, state_.solution).doubt)) {
+        budget.cost_limit = std::min(limit, budget.cost + route.allowance);
+        status = run_method(exact_method(problem, state_), problem, state_, budget);
+    }
     budget.cost_limit = limit;
     return status;
 }

@@ -9,12 +9,15 @@ class ExactSolver {
 public:
     explicit ExactSolver(Solver solver) : solver_(solver) {}
 
-    /// Since the last solve, the penalties and τ may have changed, and columns may have been
+    /// Since the last solve, the penalties may have changed, and columns may have been
     /// appended. For κ = 0 the dual is the canonical one.
     SolveStatus solve(const Subproblem& problem, Budget& budget);
 
     /// Takes this β and u as the next start.
     void adopt(const Subproblem& problem, Values beta, Values u, Start start);
+
+    /// Gives the problem of the last solve another τ, and keeps its solution as the next start.
+    void change_quantile(Subproblem& problem, double tau);
 
     [[nodiscard]] const Solution& solution() const { return state_.solution; }
 

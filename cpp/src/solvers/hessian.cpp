@@ -7,19 +7,23 @@
 #include "solvers/tolerances.hpp"
 
 namespace fractile::detail {
+namespace {
+
+// A new factor costs as much as one update for each this many columns, and clears the rounding
+// that updates gather.
+constexpr Index kColumnsPerUpdate = 40, kMostUpdates = 100;
+
+}  // namespace
 
 void Hessian::make_room(Index size) {
     if (size <= stride_) return;
     const Index stride = padded_stride(size + size / 2 + 8);
     require_memory(16.0 * static_cast<double>(stride) * static_cast<double>(stride), "the Hessian");
-    for (Buffer<double>* matrix : {&gram_, &factor_}) {
-        Buffer<double> larger(stride * stride);
-        std::fill_n(larger.data(), stride * stride, 0.0);
-        for (Index j = 0; j < stride_; ++j) {
-            std::copy_n(matrix->data() + j * stride_, j + 1, larger.data() + j * stride);
-        }
-        *matrix = std::move(larger);
-    }
+    Buffer<double> larger(stride * stride);
+    std::fill_n(larger.data(), stride * stride, 0.0);
+    for (Index j = 0; j < stride_; ++j) std::copy_n(gram()[j], j + 1, larger.data() + j * stride);
+    gram_ = std::move(larger);
+    factor_.reserve(stride);
     stride_ = stride;
 }
 
@@ -38,7 +42,8 @@ void Hessian::reset(const Subproblem& problem, std::vector<Index> active) {
 void Hessian::rebuild() {
     for (Index j = 0; j < size(); ++j) std::fill_n(gram()[j], stride_, 0.0);
     add_column_gram(columns_, row_weights_, gram(), scratch_);
-    updates_ = factored_ = 0;
+    updates_ = 0;
+    is_factored_ = false;
 }
 
 void Hessian::set_rows(const Subproblem& problem, const Values& u) {
@@ -55,7 +60,9 @@ void Hessian::set_rows(const Subproblem& problem, const Values& u) {
     if (changes == 0) return;
     inliers_ += length(entered_) - length(left_);
     updates_ += changes;
-    factored_ = 0;
+    factor_updates_ += changes;
+    if (kColumnsPerUpdate * changes > size() || factor_updates_ > kMostUpdates)
+        is_factored_ = false;
     // Summing afresh is cheaper after many changes, and clears the rounding of removed rows.
     if (updates_ > 4 * inliers_ || 2 * changes > inliers_) {
         rebuild();
@@ -84,6 +91,9 @@ void Hessian::add_rows(const Subproblem& problem, const std::vector<Index>& rows
             }
             kernels().combine(group.data(), factors.data(), count, j + 1, gram()[j]);
         }
+        for (Index t = 0; t < count && is_factored_; ++t) {
+            is_factored_ = factor_.add(sign * problem.w[rows[first + t]], transposed[t]);
+        }
     }
 }
 
@@ -97,12 +107,11 @@ bool Hessian::append(const Subproblem& problem, Index j) {
     double* weighted = scratch_.reserve(problem.rows());
     for (Index i = 0; i < problem.rows(); ++i) weighted[i] = row_weights_[i] * a[i];
     correlate_columns(columns_, weighted, gram()[position]);
-    load_column(problem, position);
-    const double diagonal = factor()[position][position];
-    cholesky_column(factor(), position, tolerance::kPivot);
-    factored_ = size();
-    const double pivot = factor()[position][position];
-    return pivot * pivot > tolerance::kIndependent * std::max(diagonal, 1.0);
+    double* column = scratch_.reserve(position + 1);
+    load_column(problem, position, column);
+    const double diagonal = column[position];
+    return factor_.append(column, tolerance::kPivot) >
+           tolerance::kIndependent * std::max(diagonal, 1.0);
 }
 
 void Hessian::remove(Index position) {
@@ -113,28 +122,27 @@ void Hessian::remove(Index position) {
     }
     active_.erase(active_.begin() + position);
     columns_.erase(columns_.begin() + position);
-    factored_ = std::min(factored_, position);
+    if (is_factored_) factor_.remove(position);
 }
 
-void Hessian::load_column(const Subproblem& problem, Index position) {
-    std::copy_n(gram()[position], position + 1, factor()[position]);
-    factor()[position][position] +=
+void Hessian::load_column(const Subproblem& problem, Index position, double* out) const {
+    std::copy_n(gram()[position], position + 1, out);
+    out[position] +=
         problem.loss.kappa * problem.penalties[active_[position]].ridge + tolerance::kHessianRidge;
 }
 
 void Hessian::complete_factor(const Subproblem& problem) {
-    const bool afresh = 4 * factored_ < 3 * size();
-    for (Index j = afresh ? 0 : factored_; j < size(); ++j) {
-        load_column(problem, j);
-        if (!afresh) cholesky_column(factor(), j, tolerance::kPivot);
-    }
-    if (afresh) cholesky(factor(), size(), tolerance::kPivot);
-    factored_ = size();
+    if (is_factored_) return;
+    const Columns upper = factor_.start(size());
+    for (Index j = 0; j < size(); ++j) load_column(problem, j, upper[j]);
+    factor_.factor(tolerance::kPivot);
+    is_factored_ = true;
+    factor_updates_ = 0;
 }
 
 void Hessian::solve(const Subproblem& problem, Values& x) {
     complete_factor(problem);
-    cholesky_solve(factor(), size(), x.data());
+    factor_.solve(x.data());
 }
 
 }  // namespace fractile::detail

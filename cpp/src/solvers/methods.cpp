@@ -5,6 +5,7 @@
 #include "solvers/pdhg.hpp"
 #include "solvers/proximal.hpp"
 #include "solvers/regression_system.hpp"
+#include "solvers/route.hpp"
 #include "solvers/tolerances.hpp"
 
 namespace fractile::detail {
@@ -15,8 +16,6 @@ constexpr std::array kMethodNames{"simplex", "row screening",  "newton",
 constexpr std::array kStatusNames{"solved", "stalled", "too costly", "out of iterations"};
 // The width of the first proximal step, for each kind of start: the nearer, the narrower.
 constexpr std::array kFirstWidths{0.1, 0.01, 1e-4};
-// A Hessian of this many columns is cheap, however few the rows.
-constexpr Index kSmallHessian = 500;
 
 /// Newton's method cannot leave a forbidden side, so such coefficients start at zero.
 void leave_forbidden_sides(const Subproblem& problem, SolverState& state) {
@@ -36,19 +35,19 @@ SolveStatus dispatch(Method method, const Subproblem& problem, SolverState& stat
         case Method::simplex:
             return state.simplex.solve(problem, solution, budget);
         case Method::row_screening:
-            return solve_tall(problem, solution, state.start, budget);
+            return state.row_screening.solve(problem, solution, budget);
         case Method::newton:
             leave_forbidden_sides(problem, state);
             return solve_proximal(state.newton, problem, solution,
                                   kFirstWidths[static_cast<int>(state.start)], budget);
         case Method::pdhg: {
             const SolveStatus status = pdhg_warm_start(problem, solution, budget);
-            if (status == SolveStatus::solved) state.start = Start::near;
+            state.start = Start::near;
             return status;
         }
         case Method::interior_point: {
             state.start = Start::optimal;
-            const bool alone = is_too_wide_for_newton(problem, problem.cols());
+            const bool alone = interior_point_stands_alone(problem, problem.cols());
             return solve_interior(
                 problem, alone ? tolerance::kWithoutCrossover : tolerance::kBeforeCrossover,
                 solution, budget);
@@ -56,7 +55,7 @@ SolveStatus dispatch(Method method, const Subproblem& problem, SolverState& stat
         case Method::restart:
             break;
     }
-    state = {solution_at(problem, Values(problem.cols())), Start::none, {}, {}};
+    state = {solution_at(problem, Values(problem.cols())), Start::none, {}, {}, {}};
     return SolveStatus::solved;
 }
 
@@ -67,16 +66,14 @@ SolveStatus run_method(Method method, const Subproblem& problem, SolverState& st
     if (method != Method::simplex) state.simplex = {};
     if (method != Method::newton) state.newton = {};
     const Index before = budget.spent;
+    const double cost_before = budget.cost;
     const SolveStatus status = dispatch(method, problem, state, budget);
-    budget.journal.note(2, "  %s on %td x %td: %s after %td iterations",
+    budget.journal.note(2, "  %s on %td x %td: %s after %td iterations, at a cost of %.2g",
                         kMethodNames[static_cast<int>(method)], std::ssize(problem.y),
                         std::ssize(problem.columns), kStatusNames[static_cast<int>(status)],
-                        static_cast<std::ptrdiff_t>(budget.spent - before));
+                        static_cast<std::ptrdiff_t>(budget.spent - before),
+                        budget.cost - cost_before);
     return status;
-}
-
-bool is_too_wide_for_newton(const Subproblem& problem, Index support) {
-    return support > std::max(2 * problem.rows(), kSmallHessian) && problem.has_ridge();
 }
 
 }  // namespace fractile::detail

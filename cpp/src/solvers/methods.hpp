@@ -7,6 +7,10 @@
 
 namespace fractile::detail {
 
+/// How good a start a solution is: of no use; that of a similar problem; or optimal but for
+/// rounding.
+enum class Start : std::uint8_t { none, near, optimal };
+
 enum class Method : std::uint8_t {
     // These end at the optimum, with exact zeros.
     simplex,        ///< linear programs
@@ -21,16 +25,14 @@ enum class Method : std::uint8_t {
 /// A solution, and what the method that found it can reuse in the next solve.
 struct SolverState {
     Solution solution;
-    Start start = Start::none;  ///< how good a start the solution is
+    Start start = Start::none;
     Simplex simplex;
     Newton newton;
+    RowScreening row_screening;
 };
 
 /// Runs one method from the state's solution, with no fallback, and logs it.
 SolveStatus run_method(Method method, const Subproblem& problem, SolverState& state,
                        Budget& budget);
-
-/// A ridge lets the support outgrow the rows; then Φ is far smaller than Newton's Hessian.
-bool is_too_wide_for_newton(const Subproblem& problem, Index support);
 
 }  // namespace fractile::detail

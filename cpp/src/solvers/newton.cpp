@@ -20,6 +20,8 @@ constexpr double kLeastEntering = 4, kEnteringShare = 0.25;
 constexpr double kEnteringMargin = 1.001;
 // A direction this many times longer than β comes from a singular Hessian.
 constexpr double kSingularLength = 1e4;
+// Each step prices this many inactive columns, and this share of the active ones.
+constexpr double kLeastWatched = 30, kWatchedShare = 0.5;
 
 }  // namespace
 
@@ -47,9 +49,12 @@ public:
                 if (finish()) return SolveStatus::solved;
                 continue;
             }
-            const double step_cost = cost::newton_step(problem_.rows(), hessian_.size());
+            const double step_cost = cost::newton_step(
+                problem_.total_weight(), stored_entries(hessian_.columns()),
+                static_cast<double>(hessian_.size()), static_cast<double>(hessian_.changed_rows()));
             if (!budget.spend(&Work::newton_steps, step_cost)) return give_up(budget.refusal());
             failures = step(direction()) ? 0 : failures + 1;
+            if (failures > 0) hessian_.forget_factor();
         }
         return give_up(SolveStatus::stalled);
     }
@@ -88,6 +93,7 @@ private:
 
     /// Between full pricings, only the columns near a violation are priced.
     void watch_near_columns() {
+        is_freshly_priced_ = true;
         is_active_.assign(problem_.cols(), false);
         for (const Index j : hessian_.active()) is_active_[j] = true;
         watched_.clear();
@@ -95,6 +101,16 @@ private:
             if (!is_active_[j] && penalty(j).is_near_violation(solution_.z[j]))
                 watched_.push_back(j);
         }
+        const auto room = static_cast<Index>(kLeastWatched +
+                                             kWatchedShare * static_cast<double>(hessian_.size()));
+        if (length(watched_) <= room) return;
+        std::nth_element(watched_.begin(), watched_.begin() + room, watched_.end(),
+                         [this](Index a, Index b) { return is_worse(a, b); });
+        watched_.resize(room);
+    }
+
+    [[nodiscard]] bool is_worse(Index a, Index b) const {
+        return violation(a) != violation(b) ? violation(a) > violation(b) : a < b;
     }
 
     [[nodiscard]] double active_error() const {
@@ -119,14 +135,16 @@ private:
     /// Columns join once they are worse off than the active ones. One that depends on those on
     /// the inliers, as a twin does, joins only when nothing else is left to do.
     bool admit_violators(double error, bool stationary) {
-        const double least = std::max(price_tolerance(), kEnteringMargin * error);
+        // A slight violator may be a near twin, so it waits until all columns have been priced.
+        const double slight =
+            is_freshly_priced_ ? 0.0 : tolerance::kSlightViolation * exact_tolerance();
+        const double least = std::max({price_tolerance(), kEnteringMargin * error, slight});
         violators_.clear();
         for (const Index j : watched_) {
             if (violation(j) > least) violators_.push_back(j);
         }
-        std::sort(violators_.begin(), violators_.end(), [&](Index a, Index b) {
-            return violation(a) != violation(b) ? violation(a) > violation(b) : a < b;
-        });
+        std::sort(violators_.begin(), violators_.end(),
+                  [this](Index a, Index b) { return is_worse(a, b); });
         const Index before = hessian_.size();
         auto trials =
             static_cast<Index>(kLeastEntering + kEnteringShare * static_cast<double>(before));
@@ -177,6 +195,7 @@ private:
     }
 
     bool step(const Values& d) {
+        is_freshly_priced_ = false;
         set_rate(d);
         const Loss loss = problem_.loss;
         Line& line = line_;
@@ -193,14 +212,10 @@ private:
         double size = 0;
         for (Index k = 0; k < length(d); ++k) {
             const Index j = hessian_.active()[k];
-            const double beta = solution_.beta[j];
+            if (d[k] == 0) continue;
             line.slope -= negative_gradient(j) * d[k];
-            line.penalty.slope += (solution_.z[j] - negative_gradient(j)) * d[k];
-            line.penalty.curvature += penalty(j).ridge * d[k] * d[k];
+            line.add_coefficient(penalty(j), solution_.beta[j], d[k], k);
             size += std::abs(d[k]);
-            if (penalty(j).has_kink() && beta * d[k] < 0) {
-                line.kinks.push_back({-beta / d[k], penalty(j).jump() * std::abs(d[k]), k});
-            }
         }
         if (!(line.slope < 0)) return false;
         const double scale = solution_.rounding_scale();
@@ -293,7 +308,7 @@ private:
     std::vector<bool> is_active_;
     ColumnList columns_;
     Line line_{};
-    bool snapped_ = false;
+    bool snapped_ = false, is_freshly_priced_ = false;
     /// Where the rounding of a fresh residual hides violations, the present one is only updated.
     /// Its error is then a backward error: u is exact for a y that differs by as much.
     bool residual_fixed_ = false;

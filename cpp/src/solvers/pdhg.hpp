@@ -7,7 +7,7 @@
 
 namespace fractile::detail {
 
-/// Returns `solved` if the active columns and rows settled. Only then is the solution changed.
+/// Goes on until the active columns and rows settle, or pivots would be the cheaper way on.
 SolveStatus pdhg_warm_start(const Subproblem& problem, Solution& solution, Budget& budget);
 
 }  // namespace fractile::detail

@@ -66,6 +66,8 @@ public:
         linear = problem.loss.kappa == 0 && largest(system_.ridge) == 0;
     }
 
+    [[nodiscard]] double iteration_cost() const { return system_.equations.cost(); }
+
     /// x = 0 and u = 0, which is inside the box; q takes up b, and is then centred.
     [[nodiscard]] Iterate start() const {
         constexpr double kLeastProduct = 0.01;
@@ -133,8 +135,10 @@ SolveStatus solve_interior(const Subproblem& problem, const Design& design,
                            const std::vector<Penalty>& penalties, double tol, Solution& solution,
                            Budget& budget) {
     RegressionSystem system(problem, design, penalties);
-    const InteriorPointResult result = interior_point(
-        system, system.start(), {tol, kSmallestLoss * problem.total_weight()}, budget);
+    const InteriorPointOptions options{.tol = tol,
+                                       .scale = kSmallestLoss * problem.total_weight(),
+                                       .iteration_cost = system.iteration_cost()};
+    const InteriorPointResult result = interior_point(system, system.start(), options, budget);
     system.read(result.best, problem, solution);
     for (Index j = 0; j < design.cols(); ++j) {
         if (penalties[j].forbids(solution.beta[j])) solution.beta[j] = 0;

@@ -1,60 +1,53 @@
 #include "solvers/route.hpp"
 
-#include "solvers/costs.hpp"
-#include "solvers/tolerances.hpp"
+#include "algebra/omega.hpp"
+#include "solvers/forecast.hpp"
 
 namespace fractile::detail {
 namespace {
 
-// From about this many columns waiting to enter, a few factorisations beat their pivots. On tall
-// data a pivot is costly, and far fewer are enough.
-constexpr Index kManyViolators = 400, kManyViolatorsIfTall = 40;
-// From this many, PDHG is tried before either, unless there are too many rows to a column.
-constexpr Index kViolatorsForPdhg = 150, kTallestForPdhg = 16;
-// On fewer columns than this, Newton's steps are too cheap to count.
-constexpr Index kCostlyHessian = 150;
+// A dense Hessian or basis of this many columns is cheap, whatever the rows.
+constexpr Index kSmallFactor = 500;
 
-Index count_violators(const Subproblem& problem, const Solution& solution) {
-    const double least = tolerance::kFeasibility * problem.total_weight();
-    Index count = 0;
-    for (Index j = 0; j < problem.cols(); ++j) {
-        count += solution.beta[j] == 0 && problem.penalties[j].violation(solution.z[j]) > least;
-    }
-    return count;
+/// A ridge lets the support outgrow the rows; then Φ is far smaller than Newton's Hessian.
+bool is_too_wide_for_newton(const Subproblem& problem, Index support) {
+    return support > std::max(2 * problem.rows(), kSmallFactor) && problem.has_ridge();
 }
 
 }  // namespace
 
-std::vector<Route> choose_routes(Solver solver, const Subproblem& problem,
-                                 const SolverState& state) {
-    const Route interior{Method::interior_point}, restart{Method::restart};
-    if (state.start == Start::optimal) return {{}, interior};
-    const Index rows = problem.rows(), support = state.solution.nonzeros();
-    const Index violators = count_violators(problem, state.solution);
-    const bool wide = is_too_wide_for_newton(problem, problem.cols());
-    if (solver == Solver::interior_point || is_too_wide_for_newton(problem, violators + support)) {
-        return wide ? std::vector{interior} : std::vector{interior, restart};
-    }
-    if (solver == Solver::active_set) return {{}, interior};
-
-    Route active_set;
-    if (!problem.is_linear() && support >= kCostlyHessian) {
-        active_set.allowance = cost::interior_point(rows, problem.cols());
-    }
-    if (!wide && rows >= kRowsForPdhg && rows <= kTallestForPdhg * problem.cols() &&
-        violators >= std::max(kViolatorsForPdhg, support / 2)) {
-        return {{Method::pdhg, active_set.allowance}, interior, restart};
-    }
-    const bool tall = rows >= kTallRows && problem.is_linear();
-    if (std::min(violators, rows / 2) >= (tall ? kManyViolatorsIfTall : kManyViolators)) {
-        return {interior, restart};
-    }
-    return {active_set, interior};
+bool is_too_sparse_to_cross_over(const Subproblem& problem) {
+    return problem.cols() > kSmallFactor && problem.cols() <= problem.rows() &&
+           is_mostly_sparse(problem.columns, problem.rows());
 }
 
-Method exact_method(const Subproblem& problem, Start start) {
+bool interior_point_stands_alone(const Subproblem& problem, Index support) {
+    return is_too_wide_for_newton(problem, support) || is_too_sparse_to_cross_over(problem);
+}
+
+std::vector<Route> choose_routes(Solver solver, const Subproblem& problem,
+                                 const SolverState& state) {
+    const Route active_set, interior{Method::interior_point}, restart{Method::restart};
+    if (state.start == Start::optimal) return {active_set, interior};
+    const bool wide = is_too_wide_for_newton(problem, problem.cols());
+    std::vector by_interior = wide ? std::vector{interior} : std::vector{interior, restart};
+    if (solver == Solver::interior_point) return by_interior;
+
+    const Forecast cost(problem, state);
+    if (is_too_wide_for_newton(problem, cost.distance.size())) return by_interior;
+    if (solver == Solver::active_set) return {active_set, interior};
+    // The interior point's cost is the one that can be trusted, so no other may spend more.
+    if (!wide && cost.pdhg < std::min(cost.active_set(), cost.interior_point)) {
+        return {{Method::pdhg, cost.interior_point}, interior, restart};
+    }
+    if (cost.interior_point < cost.active_set()) return by_interior;
+    return {{std::nullopt, cost.interior_point}, interior};
+}
+
+Method exact_method(const Subproblem& problem, const SolverState& state) {
     if (!problem.is_linear()) return Method::newton;
-    return is_tall(problem, start) ? Method::row_screening : Method::simplex;
+    const Forecast cost(problem, state);
+    return cost.row_screening < cost.simplex ? Method::row_screening : Method::simplex;
 }
 
 }  // namespace fractile::detail

@@ -3,6 +3,7 @@
 
 #include <optional>
 
+#include "solvers/certificate.hpp"
 #include "solvers/methods.hpp"
 
 namespace fractile::detail {
@@ -18,10 +19,17 @@ struct Route {
 std::vector<Route> choose_routes(Solver solver, const Subproblem& problem,
                                  const SolverState& state);
 
-/// The method that ends a route, from this start.
-Method exact_method(const Subproblem& problem, Start start);
+/// Whether a method that has spent its allowance has cut the KKT error so far that the rest of its
+/// way should cost less than a new start. It then gets one more allowance.
+inline bool is_nearly_there(double error_before, double error) { return error < error_before / 30; }
 
-/// With fewer rows than this, pivots are cheaper than PDHG.
-constexpr Index kRowsForPdhg = 800;
+/// The method that ends a route, from this start.
+Method exact_method(const Subproblem& problem, const SolverState& state);
+
+/// Whether the interior point should go on to full accuracy on this many columns, because an
+/// active-set method would cost too much to finish.
+bool interior_point_stands_alone(const Subproblem& problem, Index support);
+/// One such case: a vertex's basis would be dense, and far larger than the columns.
+bool is_too_sparse_to_cross_over(const Subproblem& problem);
 
 }  // namespace fractile::detail

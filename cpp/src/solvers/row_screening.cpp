@@ -1,228 +1,207 @@
 #include "solvers/row_screening.hpp"
 
-#include <array>
 #include <cmath>
+#include <utility>
 
-#include "kernels/dispatch.hpp"
 #include "runtime/parallel.hpp"
-#include "solvers/newton.hpp"
+#include "solvers/certificate.hpp"
+#include "solvers/costs.hpp"
+#include "solvers/merged_rows.hpp"
+#include "solvers/reach.hpp"
 #include "solvers/simplex.hpp"
+#include "solvers/smoothing.hpp"
 #include "solvers/tolerances.hpp"
 
 namespace fractile::detail {
 namespace {
 
-/// The subsample that balances the two solves has about (n·m)^⅔ rows.
-Index sample_size(const Subproblem& problem) {
-    const double size = static_cast<double>(problem.rows()) * static_cast<double>(problem.cols());
-    return static_cast<Index>(0.7 * std::pow(size, 2.0 / 3.0)) + 1;
+// On fewer rows than this, pivots cost less than any way to save them.
+constexpr Index kFewRows = 400;
+// A subsample takes one run of rows in this many. A run is a cache line.
+constexpr Index kThinning = 8, kRun = 8;
+// A subsample needs this many rows beyond the quantile for each column.
+constexpr double kTailPerColumn = 4;
+// Rows are kept within 3.5 doubts on either side, and so many more for each column and in all.
+constexpr double kKeptPerDoubt = 7, kKeptPerColumn = 1.5, kLeastKept = 60;
+// As shares of the rows: keeping the first costs less than a second look at all of them; past the
+// second, smoothing costs less than keeping; and past the third, merging saves too little.
+constexpr double kCheapToKeep = 0.03, kWorthSmoothing = 0.17, kMostKept = 0.65;
+// Smoothing needs this many rows for each column, and must cut the doubt by this factor.
+constexpr double kRowsToSmooth = 3.5, kLeastGain = 1.2;
+// A band that proves too narrow grows by this factor.
+constexpr double kWidening = 2.5;
+constexpr int kMostMerges = 12;
+
+double rows_to_keep(Index size, double doubt) {
+    return kKeptPerDoubt * doubt + kKeptPerColumn * static_cast<double>(size) + kLeastKept;
 }
 
-/// How many rows to keep at first: the better the start, the fewer are in doubt.
-Index first_band(const Subproblem& problem, Start start) {
-    if (start == Start::optimal) return 500 + 4 * problem.cols();
-    return start == Start::near ? sample_size(problem) / 2 : sample_size(problem);
+Values gathered(const Values& all, const std::vector<Index>& rows, Index spare) {
+    Values part(rows.size() + spare, 1.0);
+    Column{all.data(), length(all)}.gather(rows, part.data());
+    return part;
 }
 
-SolveStatus solve_from(const Subproblem& problem, const Values& beta, Solution& solution,
-                       Budget& budget) {
-    solution = solution_at(problem, beta);
-    return Simplex().solve(problem, solution, budget);
-}
+/// A problem at one level of the recursion. The solution's β and residual are kept current.
+class Level {
+public:
+    Level(const Subproblem& problem, Values& reach, Solution& solution, Budget& budget)
+        : problem_(problem), reach_(reach), solution_(solution), budget_(budget) {}
 
-Values fit_subsample(const Subproblem& problem, const Values& beta, Budget& budget) {
-    const Index count = sample_size(problem);
-    RowSubset sample(problem, spread_rows(problem.rows(), count));
-    const double share = static_cast<double>(count) / static_cast<double>(problem.rows());
-    for (Penalty& penalty : sample.problem.penalties) penalty = penalty.scaled(share);
-    Solution fit;
-    if (is_tall(sample.problem, Start::none)) {
-        fit.beta = beta;
-        fit.u.resize(count);
-        solve_tall(sample.problem, fit, Start::none, budget);
-    } else {
-        solve_from(sample.problem, beta, fit, budget);
-    }
-    return fit.beta;
-}
-
-/// How far each row's fitted value moves with β, up to a constant.
-Values row_norms(const Subproblem& problem) {
-    constexpr Index kTile = 1024;
-    Values norms(problem.rows(), 1e-12);
-    const auto work = static_cast<double>(problem.rows() * problem.cols());
-    parallel_shares(problem.rows(), kTile, work, [&](Index first, Index last) {
-        for (Index top = first; top < last; top += kTile) {
-            const Index bottom = std::min(last, top + kTile);
-            for (const Column& column : problem.columns) {
-                for (Index i = top; i < bottom; ++i)
-                    norms[i] += column.values[i] * column.values[i];
+    /// `size` is how many nonzeros to expect.
+    SolveStatus solve(double doubt, Index size) {
+        if (problem_.rows() < kFewRows) return solve_by_simplex();
+        const bool too_many = rows_to_keep(size, doubt) > kWorthSmoothing * problem_.total_weight();
+        if (too_many && doubt > kLeastGain * doubt_after_smoothing(problem_, size) &&
+            problem_.total_weight() > kRowsToSmooth * static_cast<double>(size)) {
+            doubt = approach(doubt, size);
+            size = solution_.nonzeros();
+        }
+        // Keeping a few more rows costs less than a second look at all of them.
+        double count = std::max(rows_to_keep(size, doubt), problem_.total_weight() * kCheapToKeep);
+        if (count > kMostKept * problem_.total_weight()) return solve_by_simplex();
+        sides_.assign(problem_.rows(), 1);
+        keep_nearest(count);
+        for (int round = 0; round < kMostMerges; ++round) {
+            if (10 * length(kept_) > 8 * problem_.rows()) break;
+            Solution small;
+            const SolveStatus status = solve_merged(doubt, size, small);
+            if (status == SolveStatus::stalled) break;
+            if (status != SolveStatus::solved) return give_up(status);
+            const Values before = std::exchange(solution_.beta, small.beta);
+            update_residual(problem_, solution_);
+            const double wrong = keep_wrong_rows();
+            if (wrong == 0) return accept(small);
+            if (wrong > count / 2) {  // the band was too narrow, and this fit is no better a centre
+                go_back_to(before);
+                std::fill(sides_.begin(), sides_.end(), 1);
+                doubt = std::max(3 * doubt, count / 4);
+                count *= kWidening;
+                keep_nearest(count);
+            } else {
+                size = solution_.nonzeros();
+                doubt = std::sqrt(wrong * static_cast<double>(size)) / 2;
+                keep_nearest(std::min(count, rows_to_keep(size, doubt)));
             }
         }
-    });
-    return norms;
-}
-
-/// Marks about `count` rows as kept: those nearest the fit, for their norm.
-void keep_nearest(const Values& residual, const Values& norms, Index count,
-                  std::vector<std::int8_t>& sides) {
-    const Index rows = length(residual), probes = std::min<Index>(rows, 2000);
-    Values distances;
-    for (const Index i : spread_rows(rows, probes)) {
-        distances.push_back(residual[i] * residual[i] / norms[i]);
+        return solve_by_simplex();
     }
-    const Index rank = std::min(probes - 1, count * probes / rows);
-    std::nth_element(distances.begin(), distances.begin() + rank, distances.end());
-    const double cut = std::max(distances[rank], tolerance::kOnFit * tolerance::kOnFit);
-    for (Index i = 0; i < rows; ++i) {
-        const bool kept = sides[i] == 0 || residual[i] * residual[i] <= cut * norms[i];
-        sides[i] = static_cast<std::int8_t>(kept ? 0 : (residual[i] < 0 ? -1 : 1));
-    }
-}
 
-constexpr Index kMergeTile = 1024;
-
-/// For each tile of rows and each side: the weighted sums of the columns, of y and of 1.
-void merge_tiles(const Subproblem& problem, const std::vector<std::int8_t>& sides, Index first,
-                 Index last, double* sums) {
-    const Index cols = problem.cols();
-    std::array<double, kMergeTile> weights{};
-    for (Index tile = first; tile < last; ++tile) {
-        const Index top = tile * kMergeTile, height = std::min(kMergeTile, problem.rows() - top);
-        for (const int side : {-1, 1}) {
-            double* out = sums + (2 * tile + (side > 0 ? 1 : 0)) * (cols + 2);
-            double total = 0;
-            for (Index i = 0; i < height; ++i) {
-                weights[i] = problem.w[top + i] * static_cast<double>(sides[top + i] == side);
-                total += weights[i];
+private:
+    /// Smooths, on a subsample first while that is accurate enough to help. Returns the doubt.
+    double approach(double doubt, Index size) {
+        const double tau = problem_.loss.tau, n = problem_.total_weight();
+        const double sampling =
+            std::sqrt(kThinning * n * static_cast<double>(size) * tau * (1 - tau));
+        const double in_tail = n / kThinning * std::min(tau, 1 - tau);
+        if (doubt > 2 * sampling && in_tail > kTailPerColumn * static_cast<double>(size) + 100) {
+            std::vector<Index> rows;
+            for (const Index run :
+                 spread_rows(problem_.rows() / kRun, problem_.rows() / (kRun * kThinning))) {
+                for (Index i = 0; i < kRun; ++i) rows.push_back(run * kRun + i);
             }
-            for (Index j = 0; j < cols; ++j)
-                out[j] = dot(problem.columns[j].values + top, weights.data(), height);
-            out[cols] = dot(problem.y.data() + top, weights.data(), height);
-            out[cols + 1] = total;
+            RowSubset sample(problem_, rows);
+            for (Penalty& h : sample.problem.penalties) h = h.scaled(1.0 / kThinning);
+            Solution fit{solution_.beta, {}, gathered(solution_.residual, rows, 0), {}};
+            Values reach = gathered(reach_, rows, 0);
+            Level(sample.problem, reach, fit, budget_).approach(doubt / kThinning, size);
+            solution_.beta = std::move(fit.beta);
+            update_residual(problem_, solution_);
+            doubt = sampling;
+        }
+        return smooth(problem_, reach_, doubt, solution_, budget_);
+    }
+
+    /// Returns to an earlier β. The rows that moved most meanwhile are given more reach.
+    void go_back_to(const Values& beta) {
+        Values moves = solution_.residual;
+        solution_.beta = beta;
+        update_residual(problem_, solution_);
+        double total = 0;
+        for (Index i = 0; i < problem_.rows(); ++i) {
+            moves[i] = std::abs(moves[i] - solution_.residual[i]);
+            total += moves[i];
+        }
+        const double scale = problem_.total_weight() / total;
+        for (Index i = 0; i < problem_.rows() && std::isfinite(scale); ++i) {
+            reach_[i] =
+                std::sqrt((reach_[i] * reach_[i] + scale * scale * moves[i] * moves[i]) / 2);
         }
     }
-}
 
-/// The kept rows, then the weighted mean of the rows below the fit, then that of those above.
-RowSubset merge_rows(const Subproblem& problem, const std::vector<std::int8_t>& sides,
-                     const std::vector<Index>& kept) {
-    // Merging makes the loss no larger, and leaves it alone while the signs hold. So does moving
-    // a merged row further out, which keeps it from being fitted exactly by a hair.
-    constexpr double kMargin = 1.0;
-    RowSubset merged(problem, kept, 2);
-    const Index rows = problem.rows(), cols = problem.cols();
-    const Index tiles = (rows + kMergeTile - 1) / kMergeTile, width = 2 * (cols + 2);
-    Values sums(tiles * width);
-    parallel_shares(tiles, 1, static_cast<double>(rows * cols), [&](Index first, Index last) {
-        merge_tiles(problem, sides, first, last, sums.data());
-    });
-    for (Index group = 0; group < 2; ++group) {
-        Values total(cols + 2);
-        for (Index tile = 0; tile < tiles; ++tile) {
-            for (Index j = 0; j < cols + 2; ++j)
-                total[j] += sums[tile * width + group * (cols + 2) + j];
+    SolveStatus solve_by_simplex() {
+        solution_ = solution_at(problem_, Values(solution_.beta));
+        return Simplex().solve(problem_, solution_, budget_);
+    }
+
+    /// Adds about `count` rows to those kept: the nearest to the fit, for their reach.
+    void keep_nearest(double count) {
+        const double edge = band_edge(solution_.residual, reach_, count);
+        const Index rows = problem_.rows();
+        const double *r = solution_.residual.data(), *reach = reach_.data();
+        std::int8_t* sides = sides_.data();
+        kept_.resize(rows);
+        Index* kept = kept_.data();
+        for (Index i = 0; i < rows; ++i) {
+            const int is_far = static_cast<int>(sides[i] != 0) &
+                               static_cast<int>(std::abs(r[i]) > edge * reach[i]);
+            sides[i] = static_cast<std::int8_t>(is_far * (r[i] < 0 ? -1 : 1));
+            *kept = i;
+            kept += 1 - is_far;
         }
-        const Index row = length(kept) + group;
-        const double weight = total[cols + 1] > 0 ? total[cols + 1] : 1.0;
-        for (Index j = 0; j < cols; ++j) merged.column(j)[row] = total[j] / weight;
-        merged.problem.y[row] = total[cols] / weight + (group == 0 ? -kMargin : kMargin);
-        merged.problem.w[row] = weight;
+        kept_.resize(kept - kept_.data());
     }
-    return merged;
-}
 
-/// A few Newton steps on a narrow Huber loss, which bring β much nearer the optimum than sampling
-/// did, for a fraction of the cost of the pivots that they save.
-Values polished(const Subproblem& problem, const Values& beta, Budget& budget) {
-    constexpr Index kSteps = 4, kInlierShare = 5;
-    for (Index j = 0; j < problem.cols(); ++j) {
-        if (problem.penalties[j].forbids(beta[j])) return beta;
+    SolveStatus solve_merged(double doubt, Index size, Solution& small) const {
+        const RowSubset merged = merge_rows(problem_, sides_, kept_);
+        budget_.cost += 2 * cost::pass(stored_entries(problem_.columns));
+        small.beta = solution_.beta;
+        update_residual(merged.problem, small);
+        Values reach = gathered(reach_, kept_, 2);
+        return Level(merged.problem, reach, small, budget_).solve(doubt, size);
     }
-    Subproblem smooth = problem;
-    Solution fit{beta, Values(problem.rows()), {}, Values(problem.cols())};
-    update_residual(problem, fit);
-    Values sizes;
-    for (const Index i : spread_rows(problem.rows(), 1000))
-        sizes.push_back(std::abs(fit.residual[i]));
-    const auto width = sizes.begin() + length(sizes) / kInlierShare;
-    std::nth_element(sizes.begin(), width, sizes.end());
-    if (*width < 1e-7) return beta;  // rows are tied, and smoothing cannot help
-    smooth.loss.kappa = 2 * *width;
-    // Centres the quadratic zone on zero, so that the smoothing has no bias.
-    for (double& y : smooth.y) y += smooth.loss.kappa * (smooth.loss.tau - 0.5);
-    update_residual(smooth, fit);
-    Budget few(std::min(kSteps, budget.left), budget.journal);
-    Newton().solve(smooth, fit, few);
-    budget.left -= few.spent;
-    budget.spent += few.spent;
-    return fit.beta;
-}
 
-/// Solves a merged problem, which may be tall in its turn.
-SolveStatus solve_merged(const Subproblem& problem, const Values& beta, Solution& solution,
-                         Budget& budget) {
-    const Values start = polished(problem, beta, budget);
-    if (!is_tall(problem, Start::near)) return solve_from(problem, start, solution, budget);
-    solution = {start, Values(problem.rows()), {}, {}};
-    return solve_tall(problem, solution, Start::near, budget);
-}
+    /// Marks the merged rows that are on the wrong side as kept, and returns how many.
+    double keep_wrong_rows() {
+        const double zero = tolerance::kZero * solution_.rounding_scale();
+        double wrong = 0;
+        for (Index i = 0; i < problem_.rows(); ++i) {
+            if (sides_[i] * solution_.residual[i] >= -zero) continue;
+            sides_[i] = 0;
+            ++wrong;
+        }
+        return wrong;
+    }
+
+    /// With every sign right, the merged rows' u is that of their parts, and z is the same sum.
+    SolveStatus accept(const Solution& small) {
+        const double tau = problem_.loss.tau;
+        solution_.u.resize(problem_.rows());
+        for (Index i = 0; i < problem_.rows(); ++i) solution_.u[i] = tau - (sides_[i] < 0 ? 1 : 0);
+        for (Index k = 0; k < length(kept_); ++k) solution_.u[kept_[k]] = small.u[k];
+        solution_.z = small.z;
+        return SolveStatus::solved;
+    }
+
+    SolveStatus give_up(SolveStatus status) {
+        solution_ = solution_at(problem_, Values(solution_.beta));
+        return status;
+    }
+
+    const Subproblem& problem_;
+    Values& reach_;
+    Solution& solution_;
+    Budget& budget_;
+    Sides sides_;
+    std::vector<Index> kept_;
+};
 
 }  // namespace
 
-bool is_tall(const Subproblem& problem, Start start) {
-    const Index rows = start == Start::optimal ? first_band(problem, start) : sample_size(problem);
-    return problem.rows() >= kTallRows && 4 * rows <= problem.rows();
-}
-
-SolveStatus solve_tall(const Subproblem& problem, Solution& solution, Start start, Budget& budget) {
-    const Index rows = problem.rows();
-    if (start == Start::none) solution.beta = fit_subsample(problem, solution.beta, budget);
-    update_residual(problem, solution);
-    const Values norms = row_norms(problem);
-    std::vector<std::int8_t> sides(rows, 1);
-    Index count = first_band(problem, start);
-    keep_nearest(solution.residual, norms, count, sides);
-    for (int round = 0; round < 12; ++round) {
-        std::vector<Index> kept;
-        for (Index i = 0; i < rows; ++i) {
-            if (sides[i] == 0) kept.push_back(i);
-        }
-        if (2 * length(kept) > rows) break;
-        const RowSubset merged = merge_rows(problem, sides, kept);
-        Solution small;
-        const auto solve_small = start == Start::optimal ? solve_from : solve_merged;
-        const SolveStatus status = solve_small(merged.problem, solution.beta, small, budget);
-        if (status != SolveStatus::solved) break;
-        Solution trial{small.beta, {}, {}, {}};
-        update_residual(problem, trial);
-
-        const double zero = tolerance::kZero * trial.rounding_scale();
-        const auto is_wrong = [&](Index i) { return sides[i] * trial.residual[i] < -zero; };
-        Index wrong = 0;
-        for (Index i = 0; i < rows; ++i) wrong += is_wrong(i) ? 1 : 0;
-        if (wrong > count) {  // the band was too narrow, and this fit is no better a centre
-            count *= 2;
-            keep_nearest(solution.residual, norms, count, sides);
-            continue;
-        }
-        solution.beta = trial.beta;
-        if (wrong > 0) {
-            // The next fit is near this one, so a narrower band around it serves.
-            std::vector<std::int8_t> next(rows, 1);
-            for (Index i = 0; i < rows; ++i)
-                next[i] = is_wrong(i) || (round > 1 && sides[i] == 0) ? 0 : 1;
-            keep_nearest(trial.residual, norms, count / 2 + 2 * wrong, next);
-            sides = std::move(next);
-        }
-        solution.residual = std::move(trial.residual);
-        if (wrong > 0) continue;
-        for (Index i = 0; i < rows; ++i) solution.u[i] = problem.loss.tau - (sides[i] < 0 ? 1 : 0);
-        for (Index k = 0; k < length(kept); ++k) solution.u[kept[k]] = small.u[k];
-        update_scores(problem, solution);
-        return SolveStatus::solved;
-    }
-    return solve_from(problem, Values(solution.beta), solution, budget);
+SolveStatus RowScreening::solve(const Subproblem& problem, Solution& solution, Budget& budget) {
+    add_to_reach(problem, std::exchange(measured_, problem.cols()), reach_);
+    const Distance distance = distance_to_optimum(problem, solution);
+    return Level(problem, reach_, solution, budget).solve(distance.doubt, distance.size());
 }
 
 }  // namespace fractile::detail

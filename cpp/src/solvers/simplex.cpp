@@ -13,9 +13,11 @@ namespace {
 // After this many rebuilds of the tableau, its drift is the problem's own, and the solve stalls.
 constexpr int kMostRebuilds = 3;
 // Columns join a crossover this many at a time.
-constexpr Index kCrossoverPanel = 48;
+constexpr Index kCrossoverPanel = 64;
 // Besides its basis, the tableau has room for this many columns and this share of the basis.
 constexpr double kSpareColumns = 14, kSpareShare = 0.75;
+// A column whose exact steepness is below this share of its estimate must compete again.
+constexpr double kMisjudged = 0.5;
 // A solve that takes more pivots than this, and this for each row and column, is cycling.
 constexpr Index kLeastPatience = 1000, kPatiencePerVariable = 30;
 
@@ -23,6 +25,11 @@ double side_of(double value) { return value < 0 ? -1.0 : 1.0; }
 
 double price_tolerance(const Subproblem& problem) {
     return tolerance::kPrice * problem.total_weight();
+}
+
+bool are_twins(const Subproblem& problem, const Solution& solution, Index a, Index b) {
+    const auto violation = [&](Index j) { return problem.penalties[j].violation(solution.z[j]); };
+    return violation(a) == violation(b) && problem.columns[a].is_twin_of(problem.columns[b]);
 }
 
 }  // namespace
@@ -58,11 +65,9 @@ void Simplex::start_from(const Subproblem& problem, Solution& solution) {
         checkpoint();
         if (c == tableau_.cols()) {  // columns join just before their turn, which halves the work
             const Index end = std::min(length(support), c + kCrossoverPanel);
-            tableau_.catch_up();
             tableau_.add(problem, {support.begin() + c, support.begin() + end});
-            tableau_.hold(c);
-            tableau_.reprice();
         }
+        tableau_.refresh(c);
         const double start = solution.beta[support[c]], inward = -side_of(start);
         const Penalty cost = costs(problem, rows + support[c]);
         const double descent = tableau_.prices[c] - cost.slope(start);
@@ -74,12 +79,12 @@ void Simplex::start_from(const Subproblem& problem, Solution& solution) {
         if (passed.empty() || (stops_at_zero && passed.back().step >= std::abs(start))) {
             std::erase_if(passed, [&](const Breakpoint& b) { return b.step >= std::abs(start); });
             move({c, inward, 0.0}, std::abs(start), passed);
-            tableau_.reprice();
+            tableau_.forget_prices();
         } else {
             exchange(problem, entering, start, passed);
         }
     }
-    tableau_.catch_up();
+    tableau_.flush();
 }
 
 SolveStatus Simplex::solve(const Subproblem& problem, Solution& solution, Budget& budget) {
@@ -95,6 +100,7 @@ SolveStatus Simplex::solve(const Subproblem& problem, Solution& solution, Budget
     while (patience-- > 0) {
         choose_columns(problem, solution);
         const SolveStatus status = descend(problem, budget, patience);
+        if (!tableau_.is_exact()) tableau_.reprice();
         const double dual_error = read_dual(problem, solution);
         if (status == SolveStatus::solved && dual_error <= tolerance::kDrift &&
             misses_a_column(problem, solution)) {
@@ -143,13 +149,16 @@ void Simplex::choose_columns(const Subproblem& problem, const Solution& solution
         count += is_near ? 1 - is_basic[j] : 0;
     }
     near.resize(count);
+    std::sort(near.begin(), near.end(), [&](Index a, Index b) {
+        return violation(a) != violation(b) ? violation(a) > violation(b) : a < b;
+    });
+    // Twins have the same z, and one of them is enough. So is one that is in the basis.
+    const auto same = [&](Index a, Index b) { return are_twins(problem, solution, a, b); };
+    near.erase(std::unique(near.begin(), near.end(), same), near.end());
+    std::erase_if(near,
+                  [&](Index j) { return std::abs(violation(j)) <= price_tolerance(problem); });
     const auto room = static_cast<Index>(kSpareColumns + kSpareShare * static_cast<double>(size));
-    if (count > room) {
-        std::nth_element(near.begin(), near.begin() + room, near.end(), [&](Index a, Index b) {
-            return violation(a) != violation(b) ? violation(a) > violation(b) : a < b;
-        });
-        near.resize(room);
-    }
+    near.resize(std::min(length(near), room));
     Marks wanted(problem.cols());
     for (const Index j : near) wanted[j] = 1;
     for (Index c = tableau_.cols() - 1; c >= 0; --c) {
@@ -161,6 +170,9 @@ void Simplex::choose_columns(const Subproblem& problem, const Solution& solution
     std::erase_if(near, [&](Index j) { return wanted[j] == 0; });
     tableau_.add(problem, near);
     tableau_.reprice();
+    column_costs_.clear();
+    for (const Index variable : tableau_.nonbasic)
+        column_costs_.push_back(costs(problem, variable));
 }
 
 bool Simplex::misses_a_column(const Subproblem& problem, const Solution& solution) const {
@@ -170,13 +182,18 @@ bool Simplex::misses_a_column(const Subproblem& problem, const Solution& solutio
     }
     for (Index j = 0; j < problem.cols(); ++j) {
         const double excess = problem.penalties[j].violation(solution.z[j]);
-        if (present[j] == 0 && excess > 4 * price_tolerance(problem)) return true;
+        if (present[j] != 0 || !(excess > 4 * price_tolerance(problem))) continue;
+        bool has_twin = false;
+        for (Index k = 0; k < problem.cols() && !has_twin; ++k) {
+            has_twin = present[k] != 0 && are_twins(problem, solution, j, k);
+        }
+        if (!has_twin) return true;
     }
     return false;
 }
 
 SolveStatus Simplex::descend(const Subproblem& problem, Budget& budget, Index& patience) {
-    while (const auto entering = steepest_edge(problem)) {
+    while (const auto entering = choose_entering(problem)) {
         if (patience-- <= 0) return SolveStatus::stalled;
         if (patience % 8 == 0) checkpoint();
         const std::vector<Breakpoint>& passed = search(*entering);
@@ -189,28 +206,46 @@ SolveStatus Simplex::descend(const Subproblem& problem, Budget& budget, Index& p
             perturb();
             continue;
         }
-        if (!budget.spend(&Work::pivots, cost::pivot(problem.rows(), tableau_.cols()))) {
+        if (!budget.spend(&Work::pivots, cost::pivot(problem.total_weight(),
+                                                     static_cast<double>(tableau_.cols())))) {
             return budget.refusal();
         }
         exchange(problem, *entering, 0.0, passed);
+        column_costs_[entering->column] = costs(problem, tableau_.nonbasic[entering->column]);
     }
     return SolveStatus::solved;
 }
 
-std::optional<Simplex::Entering> Simplex::steepest_edge(const Subproblem& problem) const {
+/// Steepest-edge pricing: the most descent for the length of the edge.
+std::optional<Simplex::Entering> Simplex::choose_entering(const Subproblem& problem) {
     // The error of a price grows with its column: the tolerance is kPrice·√n·‖column‖.
-    double best = tolerance::kPrice * price_tolerance(problem);
-    std::optional<Entering> entering;
-    for (Index c = 0; c < tableau_.cols(); ++c) {
-        const Penalty cost = costs(problem, tableau_.nonbasic[c]);
-        const double descent = cost.violation(tableau_.prices[c]);
-        const double length = tableau_.squared_norms[c] + 1;
-        if (descent * std::abs(descent) > best * length) {
-            best = descent * descent / length;
-            entering = {c, cost.entering_side(tableau_.prices[c]), descent};
+    const double least = tolerance::kPrice * price_tolerance(problem);
+    const auto steepness = [&](Index c) {
+        const double price = tableau_.prices[c];
+        const double descent =
+            std::max(price - column_costs_[c].above, column_costs_[c].below - price);
+        return descent * std::abs(descent) / (tableau_.squared_norms[c] + 1);
+    };
+    for (;;) {
+        Index best = -1;
+        double steepest = least;
+        for (Index c = 0; c < tableau_.cols(); ++c) {
+            if (const double value = steepness(c); value > steepest) {
+                steepest = value;
+                best = c;
+            }
         }
+        if (best < 0 && tableau_.is_exact()) return std::nullopt;
+        if (best < 0) {
+            tableau_.reprice();
+            continue;
+        }
+        tableau_.refresh(best);
+        if (!(steepness(best) > std::max(least, steepest * kMisjudged))) continue;
+        const double price = tableau_.prices[best];
+        const Penalty& cost = column_costs_[best];
+        return Entering{best, cost.entering_side(price), cost.violation(price)};
     }
-    return entering;
 }
 
 const std::vector<Breakpoint>& Simplex::search(const Entering& entering) {
@@ -255,8 +290,8 @@ void Simplex::perturb() {
     perturbed_ = true;
     for (Index i = 0; i < length(value_); ++i) {
         if (side_[i] == 0 || side_[i] * value_[i] >= perturbation_ / 8) continue;
-        random_ = random_ * 6364136223846793005ULL + 1442695040888963407ULL;
-        value_[i] = side_[i] * perturbation_ * (1 + static_cast<double>(random_ >> 11U) * 0x1p-50);
+        const auto random = static_cast<double>(scrambled(draws_++) >> 11U);
+        value_[i] = side_[i] * perturbation_ * (1 + random * 0x1p-50);
     }
 }
 

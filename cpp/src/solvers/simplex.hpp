@@ -17,6 +17,9 @@ public:
     /// Crossover: moves from the solution's β to a vertex that is no worse.
     void start_from(const Subproblem& problem, Solution& solution);
 
+    /// Whether the next solve can go on from a basis.
+    [[nodiscard]] bool has_basis() const { return tableau_.rows() > 0; }
+
     SolveStatus solve(const Subproblem& problem, Solution& solution, Budget& budget);
 
 private:
@@ -33,7 +36,7 @@ private:
     [[nodiscard]] Marks basic_coefficients(const Subproblem& problem) const;
 
     SolveStatus descend(const Subproblem& problem, Budget& budget, Index& patience);
-    [[nodiscard]] std::optional<Entering> steepest_edge(const Subproblem& problem) const;
+    std::optional<Entering> choose_entering(const Subproblem& problem);
     const std::vector<Breakpoint>& search(const Entering& entering);
     void move(const Entering& entering, double step, const std::vector<Breakpoint>& passed);
     void exchange(const Subproblem& problem, const Entering& entering, double start,
@@ -48,10 +51,11 @@ private:
     Values value_;
     Values side_;  ///< ±1; 0 for a variable whose cost has no kink
     Values jump_;  ///< of the slope, at the kink
+    std::vector<Penalty> column_costs_;
     RatioTest ratio_test_;
     double zero_ = 0, perturbation_ = 0;
     bool perturbed_ = false;  ///< since the values were last computed afresh
-    std::uint64_t random_ = 1;
+    Index draws_ = 0;
 };
 
 }  // namespace fractile::detail

@@ -65,17 +65,25 @@ Solution solution_at(const Subproblem& problem, Values beta);
 /// Starts an empty solution at β = 0, or gives it the columns that were appended.
 void extend(const Subproblem& problem, Solution& solution);
 
+/// A pseudo-random number for each k.
+std::uint64_t scrambled(Index k);
+
 /// Evenly spread rows, each at a pseudo-random place in its stretch, so that no period aliases.
 std::vector<Index> spread_rows(Index rows, Index wanted);
 
 /// Some rows of a problem, followed by `spare` rows of zeros, in memory of their own.
 struct RowSubset {
-    RowSubset(const Subproblem& whole, const std::vector<Index>& rows, Index spare = 0);
+    /// How the columns get their entries. Only `as_sparse_as_before` leaves any column sparse.
+    enum class Entries : std::uint8_t { dense, as_sparse_as_before, left_to_caller };
+
+    RowSubset(const Subproblem& whole, const std::vector<Index>& rows, Index spare = 0,
+              Entries entries = Entries::dense);
 
     [[nodiscard]] double* column(Index j) const { return storage.data() + j * stride; }
 
     Index stride;
     Buffer<double> storage;
+    std::vector<std::pair<std::vector<Index>, Values>> sparse_storage;
     Subproblem problem;
 };
 

@@ -82,6 +82,8 @@ constexpr double kPivot = 1e-13;
 constexpr double kHessianRidge = 1e-15;
 /// A new column must keep this share of its square, on the inliers, to count as independent.
 constexpr double kIndependent = 1e-9;
+/// A violation within this many times kPrice may be a near twin's.
+constexpr double kSlightViolation = 1e4;
 /// A line search ends when the slope has shrunk by this much; the next step mends what is left.
 constexpr double kFlatEnough = 1e-3;
 /// Or when its bracket is this narrow, relative to the step: a few roundings.

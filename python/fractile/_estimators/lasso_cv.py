@@ -7,15 +7,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fractile import _core, _engine
-from fractile._engine import Fits, Job, LassoResult, Settings
+from fractile._engine import Fits, Job, LassoResult, Settings, Start
 from fractile._estimators.cross_validation import CrossValidated, chunks
 from fractile._estimators.folds import Curve, held_out_curve
-from fractile._estimators.search import continued, doubling, least_places, search
+from fractile._estimators.search import (
+    continued,
+    doubling,
+    has_clearly_turned,
+    least_places,
+    search,
+)
 from fractile._inputs import as_numbers, is_single
 from fractile._types import Factors, Floats, Labels, MatrixLike, PenaltyName, Quantiles, SolverName
 
 #: The check loss moves in steps, so on a fine grid a least loss this near the end is no turn.
 _NEAR = 1.12
+#: A default grid is followed in this many stages, of which the first few are taken together.
+_STAGES, _FIRST_STAGES = 10, 4
+#: It is left early only once the models have this many columns; smaller ones cost little.
+_COSTLY_MODEL = 50
 
 
 class QuantileLassoCV(CrossValidated):
@@ -30,7 +40,8 @@ class QuantileLassoCV(CrossValidated):
         The penalties, or how many to take down from the one that empties the model.
     alpha_min_ratio : float, optional
         As in `lasso_path`. By default the grid then goes on, in the same ratios, for as long as the
-        held-out loss falls. A grid that you set warns if its best penalty is at an edge.
+        held-out loss falls, or stops early once the models are large and that loss has clearly
+        turned. A grid that you set is run whole, and warns if its best penalty is at an edge.
     kappas : sequence of float or "auto"
         "auto" tries 0, and 0.25, 1 and 3 times a robust standard deviation of the noise.
     cv : int, splitter or iterable of (train, test)
@@ -129,15 +140,20 @@ class QuantileLassoCV(CrossValidated):
             for job in of_quantile
         ]
         lean = settings._replace(duals=False)
-        grids, ends = self._grids(matrix, jobs, len(folds), lean)
+        grids, ends, count = self._grids(matrix, jobs, len(folds), lean)
+        starts: list[Sequence[Start | None]] = [[None] * len(folds)] * len(jobs)
+        sizes = [0] * len(jobs)
 
         def evaluate(active: list[int], places: range) -> list[Curve]:
             on_folds = [
-                jobs[k]._replace(weights=fold.train, alphas=grids[k, places])
+                jobs[k]._replace(weights=fold.train, alphas=grids[k, places], start=start)
                 for k in active
-                for fold in folds
+                for fold, start in zip(folds, starts[k], strict=True)
             ]
             paths = chunks([fits for fits, _ in self._solve(matrix, on_folds, lean)], len(folds))
+            for k, own in zip(active, paths, strict=True):
+                starts[k] = [fits.last() for fits in own]
+                sizes[k] = min(len(fits.last().columns) for fits in own)
             tried = [range(min(len(fits.gaps) for fits in own)) for own in paths]
             return [
                 held_out_curve(matrix, jobs[k], own, folds, reached, self.calibrate)
@@ -146,13 +162,16 @@ class QuantileLassoCV(CrossValidated):
 
         def goes_on(k: int, curve: Curve) -> bool:
             last, least = len(curve.errors) - 1, least_places(curve)
+            if last + 1 < count:
+                costly = _COSTLY_MODEL <= sizes[k] < matrix.shape[1] / 2
+                return not (costly and has_clearly_turned(curve, count // _STAGES))
             # A ridge keeps every |sⱼβⱼ| below 1 / its weight. Where that is nothing beside y, the
             # loss is level because the models have yet to start, and not because they have settled.
             held_back = grids[k, last] * (1 - jobs[k].l1_ratio) * jobs[k].y.std() > 1
             best = least[-1 if held_back else 0]
             return 2 * best > last and grids[k, best] < _NEAR * grids[k, last]
 
-        found = search(evaluate, goes_on, len(jobs), ends)
+        found = search(evaluate, goes_on, len(jobs), ends, count)
         axes = (kappas,) if is_single(self.l1_ratio) else (len(ratios), kappas)
         choices, grids = self._select(jobs, found, axes), grids[:, : len(found.curves[0].errors)]
         final = [jobs[k]._replace(alphas=grids[k, [place]]) for k, place in choices]
@@ -174,8 +193,8 @@ class QuantileLassoCV(CrossValidated):
 
     def _grids(
         self, X: _core.Matrix, jobs: list[Job], folds: int, settings: Settings
-    ) -> tuple[Floats, list[int]]:
-        """Return every penalty that each job may try, descending, and the ends of the stages."""
+    ) -> tuple[Floats, list[int], int]:
+        """Return all that each job may try, descending; the ends of the stages; the grid's size."""
         rows = X.shape[0] if jobs[0].weights is None else round(jobs[0].weights.sum())
         grid = _engine.grid_from(
             self.alphas, self.alpha_min_ratio, min(job.l1_ratio for job in jobs), (rows, X.shape[1])
@@ -183,7 +202,7 @@ class QuantileLassoCV(CrossValidated):
         count = len(grid["alphas"]) if "alphas" in grid else grid["n_alphas"]
         _engine.require_room(len(jobs) * folds * count, X, settings)
         if "alphas" in grid:
-            return np.tile(np.sort(grid["alphas"])[::-1], (len(jobs), 1)), [count]
+            return np.tile(np.sort(grid["alphas"])[::-1], (len(jobs), 1)), [count], count
         # The penalty that empties the model, and that from which ordinary columns enter.
         firsts = [job._replace(n_alphas=2, min_ratio=1.0) for job in jobs]
         tops = np.array([path.alphas for path in self._solve(X, firsts, settings)])
@@ -192,7 +211,10 @@ class QuantileLassoCV(CrossValidated):
             shares = continued(shares)
         grids = np.outer(tops[:, 1], shares)
         grids[:, 0] = tops[:, 0]
-        return grids, doubling(count, count // 5 + 1, len(shares))
+        ends, step = doubling(count, count // 5 + 1, len(shares)), count // _STAGES
+        if self.alpha_min_ratio is None and step > 1 and min(X.shape) > 2 * _COSTLY_MODEL:
+            ends = [*range(_FIRST_STAGES * step, count, step), *ends]
+        return grids, ends, count
 
     def _could_shrink(self, grid: Floats, fits: Fits, settings: Settings) -> bool:
         """Whether the user's grid starts below the penalty that empties the model."""

@@ -12,6 +12,8 @@ from fractile._types import Floats
 _TIE = 1e-10
 #: A default grid of penalties goes on to no less than this share of its first.
 _LEAST_RATIO = 1e-30
+#: A rise by this share is clear even if one fold, going astray, makes the standard error as large.
+_CLEAR_RISE = 0.01
 
 
 class Search(NamedTuple):
@@ -26,6 +28,7 @@ def search(
     goes_on: Callable[[int, Curve], bool],
     jobs: int,
     ends: list[int],
+    least_length: int = 0,
 ) -> Search:
     """Follow each job's path in stages, which stop before `ends`, until its loss has turned.
 
@@ -39,7 +42,7 @@ def search(
         active, first = [k for k in active if goes_on(k, curves[k])], end
         if not active:
             break
-    return Search([curves[k].padded(first) for k in range(jobs)], active)
+    return Search([curves[k].padded(max(first, least_length)) for k in range(jobs)], active)
 
 
 def doubling(first: int, step: int, last: int) -> list[int]:
@@ -63,6 +66,18 @@ def least_places(curve: Curve) -> list[int]:
     """Return the places that have the least mean loss, up to rounding."""
     means = curve.losses.mean(axis=1)
     return list(np.flatnonzero(means <= means.min() * (1 + _TIE)))
+
+
+def has_clearly_turned(curve: Curve, places: int) -> bool:
+    """Whether the last few losses are each above the least, and the last clearly so."""
+    best, (count, folds) = least_places(curve)[0], curve.losses.shape
+    if best >= count - places:
+        return False
+    rise = curve.losses[-1] - curve.losses[best]
+    # The folds differ in how hard they are, which a paired comparison leaves out.
+    error = rise.std(ddof=1) / np.sqrt(folds) if folds > 1 else curve.errors[-1]
+    means = curve.losses.mean(axis=1)
+    return bool(rise.mean() > 2 * error or means[-2:].min() > (1 + _CLEAR_RISE) * means[best])
 
 
 def choose(curves: list[Curve], rule: str) -> tuple[int, int]:
