@@ -98,7 +98,8 @@ def random_groups(seed):
     return problem, labels
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+# The last three have columns of very different units in one group, and do not standardise them.
+@pytest.mark.parametrize("seed", sorted({*SEEDS, 194, 384, 414}))
 def test_random_problems_agree_with_clarabel(seed):
     problem, labels = random_groups(seed)
     grouped = Grouped(problem, labels)

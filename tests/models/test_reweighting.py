@@ -32,9 +32,10 @@ def curvature(r, tau, kappa):
 def test_it_is_the_limit_of_weighted_lassos_by_highs_and_clarabel(penalty, kappa):
     X, y = gaussian(61, 40)
     problem, highest = Problem(X, y, 0.3, 0.08, kappa, penalty_factor=np.ones(40)), 0
-    for _ in range(100):
+    for step in range(100):
         intercept, coef = problem.solve()
-        highest = max(highest, 2 * curvature(y - intercept - X @ coef, 0.3, kappa))
+        if step < 2:
+            highest = max(highest, 2 * curvature(y - intercept - X @ coef, 0.3, kappa))
         last = problem.penalty_factor
         problem.penalty_factor = WEIGHTS[penalty](np.abs(coef) * X.std(axis=0) * highest / 0.08)
         if np.abs(problem.penalty_factor - last).max() < 1e-6:

@@ -97,10 +97,11 @@ public:
     /// Solves  r = κu  on the inliers, and for each nonzero group, with v its direction,
     ///   vᵀc = 1,   and across v,   b = radius·c
     void step(double damping) {
-        const std::vector<Index> columns = choose_columns();
+        std::vector<Index> columns;
+        GroupProblem face = problem_.restricted(active_, columns);
         // A spare row of zeros keeps the system from being empty.
-        const RowSubset subset(face_.base, inliers_, 1);
-        face_.base = subset.problem;
+        const RowSubset subset(face.base, inliers_, 1);
+        face.base = subset.problem;
         const Index count = length(active_), rows = length(inliers_);
         const double unit = base_.loss.dual_scale(), kappa = base_.loss.kappa;
         GroupSystem::Blocks blocks{Vector(count), Vector(count), Vector::Zero(length(columns)),
@@ -109,7 +110,7 @@ public:
         Vector offset(length(columns)), pull(count), errors = Vector::Zero(rows + 1);
         offset.head(problem_.free) = c.head(problem_.free);
         for (Index k = 0; k < count; ++k) {
-            const GroupProblem::Group &group = problem_.groups[active_[k]], &own = face_.groups[k];
+            const GroupProblem::Group &group = problem_.groups[active_[k]], &own = face.groups[k];
             const auto& [stiffness, radius, v] = guesses_[active_[k]];
             blocks.theta[k] = radius;
             blocks.k[k] = stiffness * base_.total_weight() / damping;
@@ -125,7 +126,7 @@ public:
         if (columns.empty()) {
             move(columns, {{}, {}, errors.cwiseQuotient(blocks.t)});
         } else {
-            move(columns, GroupSystem(face_, blocks).solve(offset, pull, errors));
+            move(columns, GroupSystem(face, blocks).solve(offset, pull, errors));
         }
     }
 
@@ -191,24 +192,6 @@ private:
         return (events[allowed - 1] + events[allowed]) / 2;
     }
 
-    /// Gives `face_` the free columns and the nonzero groups, and returns their places.
-    std::vector<Index> choose_columns() {
-        std::vector<Index> columns;
-        for (Index j = 0; j < problem_.free; ++j) columns.push_back(j);
-        face_ = {{base_.y, base_.w, base_.loss, {}, {}}, problem_.free, {}, {}};
-        for (const Index g : active_) {
-            const auto [first, size] = problem_.groups[g];
-            face_.groups.push_back({length(columns), size});
-            for (Index j = first; j < first + size; ++j) columns.push_back(j);
-        }
-        face_.d.resize(length(columns));
-        for (Index k = 0; k < length(columns); ++k) {
-            face_.base.columns.push_back(base_.columns[columns[k]]);
-            face_.d[k] = problem_.d[columns[k]];
-        }
-        return columns;
-    }
-
     void move(const std::vector<Index>& columns, const GroupSystem::Step& step) {
         const Solution from = at_;
         for (Index k = 0; k < length(columns); ++k) at_.beta[columns[k]] += step.beta[k];
@@ -230,7 +213,6 @@ private:
     Solution at_;
     std::vector<GroupGuess> guesses_;
     std::vector<Index> inliers_, active_;
-    GroupProblem face_;  ///< the problem on those alone
 };
 
 }  // namespace
@@ -254,15 +236,6 @@ SolveStatus solve_by_active_set(const GroupProblem& problem, Solution& solution,
         }
     }
     return SolveStatus::stalled;
-}
-
-void drop_inactive_groups(const GroupProblem& problem, Solution& solution) {
-    const std::vector<GroupGuess> guesses = guess_groups(problem, solution);
-    for (Index g = 0; g < length(guesses); ++g) {
-        const GroupProblem::Group& group = problem.groups[g];
-        if (!guesses[g].is_active()) std::fill_n(&solution.beta[group.first], group.size, 0.0);
-    }
-    update_residual(problem.base, solution);
 }
 
 bool is_proven(const GroupProblem& problem, const Solution& solution) {

@@ -12,9 +12,6 @@ namespace fractile::detail {
 SolveStatus solve_by_active_set(const GroupProblem& problem, Solution& solution, double damping,
                                 Budget& budget);
 
-/// Sets to zero the groups that the first guess takes for zero.
-void drop_inactive_groups(const GroupProblem& problem, Solution& solution);
-
 /// Whether the certificate is as good as an interior point's can be.
 bool is_proven(const GroupProblem& problem, const Solution& solution);
 

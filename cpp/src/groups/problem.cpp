@@ -10,6 +10,25 @@ Vector GroupProblem::c(const Solution& solution) const {
     return as_vector(solution.z).cwiseQuotient(d);
 }
 
+GroupProblem GroupProblem::restricted(const std::vector<Index>& kept,
+                                      std::vector<Index>& columns) const {
+    GroupProblem part{{base.y, base.w, base.loss, {}, {}}, free, {}, {}};
+    columns.clear();
+    for (Index j = 0; j < free; ++j) columns.push_back(j);
+    for (const Index g : kept) {
+        const auto [first, size] = groups[g];
+        part.groups.push_back({length(columns), size});
+        for (Index j = first; j < first + size; ++j) columns.push_back(j);
+    }
+    part.d.resize(length(columns));
+    for (Index k = 0; k < length(columns); ++k) {
+        part.base.columns.push_back(base.columns[columns[k]]);
+        part.d[k] = d[columns[k]];
+    }
+    part.base.penalties.resize(columns.size());
+    return part;
+}
+
 // The rows and the free columns are those of any subproblem. A group adds ‖b‖ − cᵀb to the gap.
 Certificate certify(const GroupProblem& problem, const Solution& solution) {
     Subproblem ungrouped = problem.base;

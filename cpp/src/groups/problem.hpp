@@ -29,6 +29,9 @@ struct GroupProblem {
 
     [[nodiscard]] Vector b(const Solution& solution) const;
     [[nodiscard]] Vector c(const Solution& solution) const;
+    /// The problem on the free columns and these groups. `columns` gets their places in this one.
+    [[nodiscard]] GroupProblem restricted(const std::vector<Index>& kept,
+                                          std::vector<Index>& columns) const;
 };
 
 inline Eigen::Map<Vector> as_vector(Values& values) { return {values.data(), length(values)}; }

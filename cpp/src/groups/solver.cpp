@@ -11,6 +11,37 @@ namespace {
 // The damping of the active set's first step from the solution of another penalty.
 constexpr double kWarmDamping = 0.01;
 
+// Exact zeros may cost this factor of the gap.
+constexpr double kGapForZeros = 10;
+
+/// Gives an interior point's solution exact zeros, by solving again without the groups whose share
+/// of the penalty is below their slack. The dual stays, since it holds for all groups.
+void zero_slack_groups(const GroupProblem& problem, Solution& solution, Budget& budget) {
+    const Vector b = problem.b(solution), c = problem.c(solution);
+    const double whole = b.tail(b.size() - problem.free).norm();
+    std::vector<Index> kept, columns;
+    for (Index g = 0; g < length(problem.groups); ++g) {
+        const GroupProblem::Group& group = problem.groups[g];
+        const double slack = 1 - group.of(c).norm();
+        if (group.of(b).norm() > slack * whole) kept.push_back(g);
+    }
+    if (kept.size() == problem.groups.size()) return;
+    const GroupProblem part = problem.restricted(kept, columns);
+    Solution sparse = solution;
+    std::ranges::fill(sparse.beta, 0.0);
+    if (!columns.empty()) {
+        ConeMethod cones(part);
+        cones.advance(tolerance::kWithoutCrossover, budget);
+        const Values beta = cones.solution().beta;
+        for (Index k = 0; k < length(columns); ++k) sparse.beta[columns[k]] = beta[k];
+    }
+    update_residual(problem.base, sparse);
+    if (is_proven(problem, sparse) ||
+        certify(problem, sparse).gap <= kGapForZeros * certify(problem, solution).gap) {
+        solution = std::move(sparse);
+    }
+}
+
 /// The interior point, which the active set finishes as soon as it can.
 SolveStatus solve_afresh(const GroupProblem& problem, Solution& solution, Budget& budget) {
     ConeMethod cones(problem);
@@ -24,10 +55,7 @@ SolveStatus solve_afresh(const GroupProblem& problem, Solution& solution, Budget
         if (finish == SolveStatus::out_of_iterations) status = finish;
         if (status != SolveStatus::solved) break;
     }
-    // Exact zeros come second to the proof.
-    Solution sparse = solution;
-    drop_inactive_groups(problem, sparse);
-    if (is_proven(problem, sparse) || !is_proven(problem, solution)) solution = std::move(sparse);
+    zero_slack_groups(problem, solution, budget);
     return status;
 }
 

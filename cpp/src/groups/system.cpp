@@ -3,8 +3,14 @@
 #include <numeric>
 
 #include "runtime/machine.hpp"
+#include "solvers/tolerances.hpp"
 
 namespace fractile::detail {
+namespace {
+
+constexpr int kMostRefinements = 6;
+
+}  // namespace
 
 GroupSystem::GroupSystem(const GroupProblem& problem, const Blocks& blocks)
     : problem_(problem), blocks_(blocks), along_(blocks.p.cwiseQuotient(problem.d)) {
@@ -29,6 +35,23 @@ GroupSystem::GroupSystem(const GroupProblem& problem, const Blocks& blocks)
     equations_->factor(blocks.t, e_);
 }
 
+// Φ loses the rows' equations to rounding where a group's columns differ much in their d.
+void GroupSystem::refine(const Vector& wanted, Vector& x, Vector& g) {
+    double last = std::numeric_limits<double>::infinity();
+    for (int round = 0; round < kMostRefinements; ++round) {
+        Vector error = wanted - blocks_.t.cwiseProduct(g), more = Vector::Zero(x.size());
+        add_combination(design_->held, x.data(), -1.0, error.size(), error.data());
+        const double size = largest(error);
+        if (size <= tolerance::kRefined * largest(wanted) + tolerance::kResidualNoise ||
+            !(size < last / 2))
+            return;
+        last = size;
+        equations_->solve(more, error);
+        x += more;
+        g += error;
+    }
+}
+
 GroupSystem::Step GroupSystem::solve(Vector offset, Vector pull, Vector rows) {
     const Index cols = problem_.base.cols(), count = pull.size();
     // What lies along p is left to ν. Else the columns would take a long step and ν would undo it,
@@ -45,7 +68,9 @@ GroupSystem::Step GroupSystem::solve(Vector offset, Vector pull, Vector rows) {
     Vector x(cols + count);
     x << offset.cwiseProduct(e_.head(cols)).cwiseQuotient(problem_.d), pull;
     x.head(problem_.free) = offset.head(problem_.free);
+    const Vector wanted = rows;
     equations_->solve(x, rows);
+    refine(wanted, x, rows);
     Step step{x.head(cols), x.tail(count), std::move(rows)};
     for (Index g = 0; g < count; ++g) {
         const GroupProblem::Group& group = problem_.groups[g];

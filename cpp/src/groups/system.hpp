@@ -33,6 +33,8 @@ public:
     Step solve(Vector offset, Vector pull, Vector rows);
 
 private:
+    void refine(const Vector& wanted, Vector& x, Vector& g);
+
     const GroupProblem& problem_;
     Blocks blocks_;
     Vector along_, e_;  ///< p/d; and E, for the columns and then the directions

@@ -19,6 +19,9 @@ constexpr Index kMostReweightings = 200;
 // The kernel's width, in median absolute residuals: Silverman's rule at a few hundred rows. It does
 // not narrow with more, so that it ignores the scale of the sample weights.
 constexpr double kKernelWidth = 0.45;
+// The lasso's bias widens its residuals, so the curvature is estimated again in the next round. Any
+// later, it would follow a model that fits noise, and free ever more of its columns.
+constexpr Index kCurvatureRounds = 2;
 // Up to this many penalties are reweighted side by side, to share their scans.
 constexpr Index kLanes = 16;
 constexpr Index kFetchPerLane = 8;
@@ -181,7 +184,8 @@ private:
     /// did.
     bool reweight(Lane& lane) const {
         const Solution& solution = lane.solver.solution();
-        lane.curvature = std::max(lane.curvature, loss_curvature(set_.problem, solution));
+        if (lane.rounds < kCurvatureRounds)
+            lane.curvature = std::max(lane.curvature, loss_curvature(set_.problem, solution));
         Values weights(solution.beta.size(), 1.0);
         lane.weights.resize(weights.size(), 1.0);
         double change = 0;
