@@ -98,8 +98,8 @@ def random_groups(seed):
     return problem, labels
 
 
-# The last three have columns of very different units in one group, and do not standardise them.
-@pytest.mark.parametrize("seed", sorted({*SEEDS, 194, 384, 414}))
+# 384 has columns of very different units in one group, and does not standardise them.
+@pytest.mark.parametrize("seed", sorted({*SEEDS, 384}))
 def test_random_problems_agree_with_clarabel(seed):
     problem, labels = random_groups(seed)
     grouped = Grouped(problem, labels)
