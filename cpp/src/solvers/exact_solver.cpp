@@ -35,6 +35,18 @@ void ExactSolver::change_quantile(Subproblem& problem, double tau) {
 
 SolveStatus ExactSolver::solve(const Subproblem& problem, Budget& budget) {
     ++budget.journal.work.solves;
+    if (solver_ == Solver::automatic && should_start_from_check_loss(problem, state_)) {
+        Subproblem linear = problem;
+        linear.loss.kappa = 0;
+        if (solve_at_its_scale(linear, budget) == SolveStatus::solved) {
+            if (is_certified(problem, state_.solution)) return SolveStatus::solved;
+            state_.start = Start::optimal;
+        }
+    }
+    return solve_at_its_scale(problem, budget);
+}
+
+SolveStatus ExactSolver::solve_at_its_scale(const Subproblem& problem, Budget& budget) {
     const SolveStatus status = solve_as_given(problem, budget);
     if (status == SolveStatus::out_of_iterations) return status;
     const auto afresh = [&](const Subproblem& magnified, Solution& result) {
@@ -89,10 +101,9 @@ SolveStatus ExactSolver::follow(const Route& route, const Subproblem& problem, B
     }
     const double limit = std::exchange(budget.cost_limit,
                                        std::min(budget.cost_limit, budget.cost + route.allowance));
-    const double before = distance_to_optimum(problem, state_.solution).doubt;
     SolveStatus status = run_method(exact_method(problem, state_), problem, state_, budget);
     if (status == SolveStatus::too_costly &&
-        is_nearly_there(before, distance_to_optimum(problem, state_.solution).doubt)) {
+        is_nearly_there(route.first_error, distance_to_optimum(problem, state_.solution).doubt)) {
         budget.cost_limit = std::min(limit, budget.cost + route.allowance);
         status = run_method(exact_method(problem, state_), problem, state_, budget);
     }

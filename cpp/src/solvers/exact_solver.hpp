@@ -22,6 +22,8 @@ public:
     [[nodiscard]] const Solution& solution() const { return state_.solution; }
 
 private:
+    /// Solves again, magnified, if the penalty turns out to be tiny (tiny_penalty.hpp).
+    SolveStatus solve_at_its_scale(const Subproblem& problem, Budget& budget);
     SolveStatus solve_as_given(const Subproblem& problem, Budget& budget);
     SolveStatus follow(const Route& route, const Subproblem& problem, Budget& budget);
 

@@ -63,7 +63,7 @@ Forecast::Forecast(const Subproblem& problem, const SolverState& state)
     } else {
         simplex =
             (state.simplex.has_basis() ? 0.0 : cost::crossover(rows, support)) + pivots * pivot;
-        if (problem.rows() > 4 * distance.size() + 400) {
+        if (problem.rows() > 4 * distance.size() + kLeastRowsToScreen) {
             row_screening = row_screening_cost(problem, distance.doubt, size, pivots, watched);
         }
     }

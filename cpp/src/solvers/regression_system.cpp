@@ -89,7 +89,8 @@ public:
         solution.beta.assign(at.x.begin(), at.x.end());
         for (const auto& [k, column, value] : system_.singletons) {
             double& beta = solution.beta[column];
-            if (std::abs(beta) < std::min(at.s[k], at.s[b.size() + k]) / c[k]) beta = 0;
+            const double room = std::min(at.s[k], at.s[b.size() + k]) / c[k];
+            if (std::abs(beta) < std::min(room, tolerance::kLargestSnapped)) beta = 0;
         }
         solution.u.resize(rows_);
         for (Index i = 0; i < rows_; ++i) {

@@ -8,6 +8,8 @@ namespace {
 
 // A dense Hessian or basis of this many columns is cheap, whatever the rows.
 constexpr Index kSmallFactor = 500;
+// On fewer columns than this, Newton's steps are too cheap to avoid.
+constexpr Index kCheapSteps = 100;
 
 /// A ridge lets the support outgrow the rows; then Φ is far smaller than Newton's Hessian.
 bool is_too_wide_for_newton(const Subproblem& problem, Index support) {
@@ -38,14 +40,25 @@ std::vector<Route> choose_routes(Solver solver, const Subproblem& problem,
     if (solver == Solver::active_set) return {active_set, interior};
     // The interior point's cost is the one that can be trusted, so no other may spend more.
     if (!wide && cost.pdhg < std::min(cost.active_set(), cost.interior_point)) {
-        return {{Method::pdhg, cost.interior_point}, interior, restart};
+        return {{Method::pdhg, cost.interior_point, cost.distance.doubt}, interior, restart};
     }
     if (cost.interior_point < cost.active_set()) return by_interior;
-    return {{std::nullopt, cost.interior_point}, interior};
+    return {{std::nullopt, cost.interior_point, cost.distance.doubt}, interior};
+}
+
+bool should_start_from_check_loss(const Subproblem& problem, const SolverState& state) {
+    constexpr double kFewInliers = 10, kFar = 0.3;
+    if (problem.is_linear() || problem.has_ridge()) return false;
+    if (problem.loss.kappa * problem.total_weight() > kFewInliers || problem.cols() < kCheapSteps)
+        return false;
+    Solution start = state.solution;
+    extend(problem, start);
+    return distance_to_optimum(problem, start).excess > kFar;
 }
 
 Method exact_method(const Subproblem& problem, const SolverState& state) {
     if (!problem.is_linear()) return Method::newton;
+    if (problem.rows() < kLeastRowsToScreen) return Method::simplex;
     const Forecast cost(problem, state);
     return cost.row_screening < cost.simplex ? Method::row_screening : Method::simplex;
 }

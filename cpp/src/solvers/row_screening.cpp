@@ -15,8 +15,6 @@
 namespace fractile::detail {
 namespace {
 
-// On fewer rows than this, pivots cost less than any way to save them.
-constexpr Index kFewRows = 400;
 // A subsample takes one run of rows in this many. A run is a cache line.
 constexpr Index kThinning = 8, kRun = 8;
 // A subsample needs this many rows beyond the quantile for each column.
@@ -50,7 +48,7 @@ public:
 
     /// `size` is how many nonzeros to expect.
     SolveStatus solve(double doubt, Index size) {
-        if (problem_.rows() < kFewRows) return solve_by_simplex();
+        if (problem_.rows() < kLeastRowsToScreen) return solve_by_simplex();
         const bool too_many = rows_to_keep(size, doubt) > kWorthSmoothing * problem_.total_weight();
         if (too_many && doubt > kLeastGain * doubt_after_smoothing(problem_, size) &&
             problem_.total_weight() > kRowsToSmooth * static_cast<double>(size)) {
@@ -140,16 +138,18 @@ private:
         const Index rows = problem_.rows();
         const double *r = solution_.residual.data(), *reach = reach_.data();
         std::int8_t* sides = sides_.data();
-        kept_.resize(rows);
-        Index* kept = kept_.data();
+        Index size = 0;
         for (Index i = 0; i < rows; ++i) {
             const int is_far = static_cast<int>(sides[i] != 0) &
                                static_cast<int>(std::abs(r[i]) > edge * reach[i]);
             sides[i] = static_cast<std::int8_t>(is_far * (r[i] < 0 ? -1 : 1));
-            *kept = i;
-            kept += 1 - is_far;
+            size += 1 - is_far;
         }
-        kept_.resize(kept - kept_.data());
+        kept_.resize(size);
+        for (Index i = 0, k = 0; k < size; ++i) {
+            kept_[k] = i;
+            k += sides[i] == 0 ? 1 : 0;
+        }
     }
 
     SolveStatus solve_merged(double doubt, Index size, Solution& small) const {

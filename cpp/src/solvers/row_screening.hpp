@@ -8,6 +8,9 @@
 
 namespace fractile::detail {
 
+/// On fewer rows than this, pivots cost less than any way to save them.
+constexpr Index kLeastRowsToScreen = 400;
+
 class RowScreening {
 public:
     SolveStatus solve(const Subproblem& problem, Solution& solution, Budget& budget);

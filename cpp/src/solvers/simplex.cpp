@@ -149,15 +149,22 @@ void Simplex::choose_columns(const Subproblem& problem, const Solution& solution
         count += is_near ? 1 - is_basic[j] : 0;
     }
     near.resize(count);
-    std::sort(near.begin(), near.end(), [&](Index a, Index b) {
-        return violation(a) != violation(b) ? violation(a) > violation(b) : a < b;
-    });
     // Twins have the same z, and one of them is enough. So is one that is in the basis.
+    const auto is_level = [&](Index j) {
+        return std::abs(violation(j)) <= price_tolerance(problem);
+    };
+    std::erase_if(near, is_level);
+    const auto is_worse = [&](Index a, Index b) {
+        return violation(a) != violation(b) ? violation(a) > violation(b) : a < b;
+    };
+    const auto room = static_cast<Index>(kSpareColumns + kSpareShare * static_cast<double>(size));
+    if (length(near) > 3 * room) {
+        std::nth_element(near.begin(), near.begin() + 3 * room, near.end(), is_worse);
+        near.resize(3 * room);
+    }
+    std::sort(near.begin(), near.end(), is_worse);
     const auto same = [&](Index a, Index b) { return are_twins(problem, solution, a, b); };
     near.erase(std::unique(near.begin(), near.end(), same), near.end());
-    std::erase_if(near,
-                  [&](Index j) { return std::abs(violation(j)) <= price_tolerance(problem); });
-    const auto room = static_cast<Index>(kSpareColumns + kSpareShare * static_cast<double>(size));
     near.resize(std::min(length(near), room));
     Marks wanted(problem.cols());
     for (const Index j : near) wanted[j] = 1;

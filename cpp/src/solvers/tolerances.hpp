@@ -109,6 +109,8 @@ constexpr double kRefined = 1e-9;
 constexpr double kRayGain = 1e-9, kRayRatio = 1e8;
 /// A kink below this, per row, is left to the active-set method that finishes the solve.
 constexpr double kTinyKink = 1e-11;
+/// No larger coefficient is taken for zero: a slight penalty's v may not have settled at all.
+constexpr double kLargestSnapped = 1e-3;
 /// The u of a row that is far from the fit is put on its bound from this near.
 constexpr double kOnBound = 1e-9;
 

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.special import ndtri
 
+from fractile._density import bandwidth, normal_density
 from fractile._engine import warn
 from fractile._estimators.lasso import QuantileLasso
 from fractile._inference.design import DEPENDENT, Design, dense
@@ -60,22 +61,6 @@ def _cluster_sums(design: Design, values: Floats) -> Floats:
     return dense(sparse.csr_array((sample.weights * values, places)) @ design.Z)
 
 
-def bandwidth(quantile: float, size: float) -> float:
-    """Return Hall and Sheather's h, halved until τ ± h are quantiles."""
-    z = float(ndtri(quantile))
-    h = float(
-        (ndtri(0.975) ** 2 * 1.5 * _normal_density(z) ** 2 / (2 * z**2 + 1) / size) ** (1 / 3)
-    )
-    while h >= min(quantile, 1 - quantile):
-        h /= 2
-    return h
-
-
-def _normal_density(z: Floats | float) -> Floats:
-    """Return φ(z), without overflow for a huge outlier."""
-    return np.asarray(np.exp(-(np.minimum(np.abs(z), 100) ** 2) / 2) / np.sqrt(2 * np.pi))
-
-
 def _density(design: Design, fit: Fitted, method: str, n_threads: int | None) -> Floats:
     if fit.kappa > 0:
         return _huber_curvature(design, fit)
@@ -92,7 +77,7 @@ def _density(design: Design, fit: Fitted, method: str, n_threads: int | None) ->
         width = _kernel_width(residuals, mass, fit.quantile, h)
     if not width > _TOUCHING * fit.scale:
         raise _no_density(fit, method)
-    return stretch / width * (1 if method == "iid" else _normal_density(residuals / width))
+    return stretch / width * (1 if method == "iid" else normal_density(residuals / width))
 
 
 def _order_statistics(values: Floats, mass: Floats, ranks: Floats) -> Floats:

@@ -87,6 +87,8 @@ def _from_rows(path: Path, count: int, wanted: Indices) -> Floats:
                     raise ValueError(f"{path}, line {number + 1}: {error}") from None
     if i + 1 != count:
         raise _mismatch(path, count, f"it has {i + 1 - skipped:,} lines")
+    if not np.isfinite(found).all():
+        raise ValueError(f"{path} has a value that is not finite")
     upper = np.triu(found, 1)
     if upper.any() and np.abs(upper - np.tril(found, -1).T).max() > _SYMMETRY * found.max():
         raise ValueError(f"{path} is not symmetric")
