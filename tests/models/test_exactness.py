@@ -31,7 +31,7 @@ def test_random_problems(part, full):
 
 
 def test_penalties_so_slight_that_the_fit_passes_through_the_rows():
-    assert_all_solvers_are_optimal([414, 719, 809, 1789, 1879, 3859, 4289, 4614, 5574])
+    assert_all_solvers_are_optimal([414, 719, 809, 1039, 1789, 1879, 3859, 4289, 4614, 5574])
 
 
 def test_a_penalty_near_the_rounding_of_a_score_is_still_screened_exactly():

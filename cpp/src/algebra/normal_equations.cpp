@@ -39,7 +39,7 @@ void Design::add_row_gram(const double* d, Columns out) const {
 NormalEquations::NormalEquations(const Design& design, std::vector<Index> free)
     : design_(design), free_(std::move(free)), size_(design.rows()), column_work_(design.cols()) {
     if (design.cols() <= design.rows() && design.cols() == length(design.held)) {
-        omega_.emplace(design.held, design.rows());
+        omega_ = std::make_unique<Omega>(design.held, design.rows());
         return;
     }
     const std::string side = std::to_string(size_);

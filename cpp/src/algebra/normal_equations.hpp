@@ -5,7 +5,7 @@
 // solved by Cholesky of Ω = AᵀT⁻¹A + E, or of Φ = T + A·E⁻¹·Aᵀ if that is smaller.
 #pragma once
 
-#include <optional>
+#include <memory>
 
 #include "algebra/omega.hpp"
 
@@ -60,8 +60,8 @@ private:
 
     const Design& design_;
     std::vector<Index> free_;
-    std::optional<Omega> omega_;  ///< without it, Φ is in `triangle_`
-    Index size_;                  ///< of Φ
+    std::unique_ptr<Omega> omega_;  ///< without it, Φ is in `triangle_`
+    Index size_;                    ///< of Φ
     Buffer<double> triangle_, schur_;
     Vector row_work_, column_work_, free_step_;
     Vector inverse_;              ///< T⁻¹ for Ω; E⁻¹ for Φ, with zeros for the free columns

@@ -82,7 +82,7 @@ public:
             blocks.k[g] = 2 * cone.theta;
             problem_.groups[g].of(blocks.p) = cone.p.tail;
         }
-        system_.emplace(problem_, blocks);
+        system_ = std::make_unique<GroupSystem>(problem_, blocks);
         error_ = as_vector(base.y).array() - at_.above + at_.below -
                  base.loss.kappa * method.g() / method.w_;
         add_combination(base.columns, at_.beta.data(), -1.0, base.rows(), error_.data());
@@ -151,7 +151,7 @@ private:
     const GroupProblem& problem_;
     const Point& at_;
     std::vector<ConeScaling> cones_;
-    std::optional<GroupSystem> system_;
+    std::unique_ptr<GroupSystem> system_;
     Array error_;
 };
 

@@ -31,7 +31,8 @@ GroupSystem::GroupSystem(const GroupProblem& problem, const Blocks& blocks)
     }
     std::vector<Index> free(blocks.free_damping > 0 ? 0 : problem.free);
     std::iota(free.begin(), free.end(), Index{0});
-    equations_.emplace(design_.emplace(std::move(columns), rows), std::move(free));
+    design_ = std::make_unique<Design>(std::move(columns), rows);
+    equations_ = std::make_unique<NormalEquations>(*design_, std::move(free));
     equations_->factor(blocks.t, e_);
 }
 

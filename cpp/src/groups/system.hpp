@@ -6,7 +6,7 @@
 // With Σ pⱼaⱼ/dⱼ as one more column, whose coefficient is ν, these are the usual normal equations.
 #pragma once
 
-#include <optional>
+#include <memory>
 
 #include "algebra/normal_equations.hpp"
 #include "groups/problem.hpp"
@@ -39,8 +39,8 @@ private:
     Blocks blocks_;
     Vector along_, e_;  ///< p/d; and E, for the columns and then the directions
     Values directions_;
-    std::optional<Design> design_;
-    std::optional<NormalEquations> equations_;
+    std::unique_ptr<Design> design_;
+    std::unique_ptr<NormalEquations> equations_;
 };
 
 }  // namespace fractile::detail

@@ -15,7 +15,9 @@ bool is_certified(const Subproblem& problem, const Solution& solution) {
     const double unit = problem.loss.dual_scale();
     return proof.infeasibility <= tolerance::kFeasibility * unit / 10 &&
            proof.gap <= tolerance::kInteriorGap * std::min(proof.objective, unit) +
-                            tolerance::kRounding * solution.rounding_scale() * unit;
+                            std::min(tolerance::kRounding * solution.rounding_scale(),
+                                     tolerance::kMostExcused) *
+                                unit;
 }
 
 }  // namespace

@@ -167,6 +167,11 @@ void Simplex::choose_columns(const Subproblem& problem, const Solution& solution
     near.erase(std::unique(near.begin(), near.end(), same), near.end());
     near.resize(std::min(length(near), room));
     Marks wanted(problem.cols());
+    // Without the intercept at hand, centred columns would imitate it by their rounding errors.
+    if (is_basic[0] == 0 && !problem.penalties[0].has_kink() &&
+        std::count(near.begin(), near.end(), 0) == 0) {
+        near.push_back(0);
+    }
     for (const Index j : near) wanted[j] = 1;
     for (Index c = tableau_.cols() - 1; c >= 0; --c) {
         const Index j = tableau_.nonbasic[c] - problem.rows();
