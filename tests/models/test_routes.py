@@ -55,6 +55,15 @@ def test_many_quantiles_equal_single_fits_for_less_work():
         np.testing.assert_allclose(together.dual_[k], alone.dual_, atol=1e-8)
 
 
+@pytest.mark.parametrize(("fill", "kappa"), [(-1e9, 0.5), (-1e12, 0.5), (-1e20, 0)])
+def test_a_quantile_among_fill_codes_does_not_set_the_scale_of_the_next(fill, kappa):
+    X, y = workloads.tall(2500, 4)
+    y[:100] = fill
+    together = QuantileLasso([0.01, *np.arange(1, 10) / 10], alpha=0, kappa=kappa).fit(X, y)
+    alone = QuantileLasso(0.1, alpha=0, kappa=kappa).fit(X, y)
+    np.testing.assert_allclose(together.coef_[1], alone.coef_, atol=1e-9)
+
+
 @pytest.mark.parametrize("shape", [(300, 180), (180, 400)])
 def test_a_tiny_kappa_and_penalty_cost_what_the_check_loss_does(shape):
     X, y = workloads.tall(*shape)

@@ -70,7 +70,7 @@ private:
             co_return;
         }
         Budget budget(options_.max_iter, passes_.journal);
-        const Fit empty = solve(1.0, budget);  // only unpenalised columns are here yet
+        const Fit empty = solve(1.0, budget);  // any α: no column here has a penalty yet
         const Candidates best =
             co_await passes_.scan(set_, dual(), next_fetch_size(), set_.columns());
         set_alphas(co_await choose_alphas(penalties_, options_, set_, dual(), best, passes_));

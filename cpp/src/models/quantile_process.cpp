@@ -14,6 +14,8 @@ namespace {
 constexpr Index kRuns = 8;
 // With fewer rows than this, a start from nothing costs little more.
 constexpr Index kRowsForRuns = 2000;
+// A fit keeps its accuracy on a scale that is wrong by this factor.
+constexpr double kScaleSlack = 16;
 
 bool differ_in_quantile_only(const LassoProblem& a, const LassoProblem& b) {
     const Problem &p = a.problem, &q = b.problem;
@@ -22,16 +24,26 @@ bool differ_in_quantile_only(const LassoProblem& a, const LassoProblem& b) {
            a.penalties.alphas == b.penalties.alphas;
 }
 
-Task<> fit_quantile_run(std::span<const LassoProblem> problems, const LassoOptions& options,
-                        Passes& passes, std::span<LassoPath> paths) {
+/// Whether y's offset and scale, which a set takes from its first quantile, suit this one too.
+bool suits(const WorkingSet& set, const Problem& problem, const Options& options) {
+    Subproblem unused;
+    const Response own(problem, options.fit_intercept, unused);
+    const double error = set.response.scale + std::abs(set.response.offset - own.offset);
+    return error <= kScaleSlack * own.scale && own.scale <= kScaleSlack * set.response.scale;
+}
+
+/// Fits the first problem, and as many after it as its working set suits. Returns how many.
+Task<Index> fit_quantile_run(std::span<const LassoProblem> problems, const LassoOptions& options,
+                             Passes& passes, std::span<LassoPath> paths) {
     const auto& [first, penalties, start] = problems.front();
     WorkingSet set(first, options);
-    std::vector<Index> columns(first.last_column - first.first_column);
+    std::vector<Index> columns(set.width);
     std::iota(columns.begin(), columns.end(), first.first_column);
     co_await passes.fetch(set, std::move(columns));
     set_penalties(set, options, penalties.alphas.front());
     ExactSolver solver(options.solver);
     for (Index k = 0; k < length(problems); ++k) {
+        if (k > 0 && !suits(set, problems[k].problem, options)) co_return k;
         const double tau = problems[k].problem.quantile;
         if (k > 0) solver.change_quantile(set.problem, tau);
         Budget budget(options.max_iter, passes.journal);
@@ -40,6 +52,7 @@ Task<> fit_quantile_run(std::span<const LassoProblem> problems, const LassoOptio
         paths[k].fits.push_back(report(set, solver.solution(), status, budget.spent, options));
         passes.journal.note(1, "quantile %g: objective %.10g", tau, paths[k].fits[0].objective);
     }
+    co_return length(problems);
 }
 
 }  // namespace
@@ -65,10 +78,14 @@ std::vector<LassoPath> fit_quantile_process(const Matrix& X, std::span<const Las
     std::vector<Problem> firsts;
     for (Index k = 0; k < length(problems); k += run) firsts.push_back(problems[k].problem);
     std::vector<LassoPath> paths(problems.size());
-    const auto fit = [&](Index k, Passes& passes) {
-        const Index first = k * run, count = std::min(run, length(problems) - first);
-        return fit_quantile_run(problems.subspan(first, count), options, passes,
-                                std::span(paths).subspan(first, count));
+    const auto fit = [&](Index k, Passes& passes) -> Task<> {
+        const Index end = std::min((k + 1) * run, length(problems));
+        for (Index next = k * run; next < end;) {
+            const Index done =
+                co_await fit_quantile_run(problems.subspan(next, end - next), options, passes,
+                                          std::span(paths).subspan(next));
+            next += done;
+        }
     };
     fit_together(X, firsts, options, {options.penalty_factor, [](Index) { return false; }, {}},
                  fit);

@@ -105,7 +105,7 @@ SolveStatus ExactSolver::follow(const Route& route, const Subproblem& problem, B
                                        std::min(budget.cost_limit, budget.cost + route.allowance));
     SolveStatus status = run_method(exact_method(problem, state_), problem, state_, budget);
     if (status == SolveStatus::too_costly &&
-        is_nearly_there(route.first_error, distance_to_optimum(problem, state_.solution).doubt)) {
+        is_nearly_there(route.first_doubt, distance_to_optimum(problem, state_.solution).doubt)) {
         budget.cost_limit = std::min(limit, budget.cost + route.allowance);
         status = run_method(exact_method(problem, state_), problem, state_, budget);
     }

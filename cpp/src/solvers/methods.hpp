@@ -7,8 +7,8 @@
 
 namespace fractile::detail {
 
-/// How good a start a solution is: of no use; that of a similar problem; or optimal but for
-/// rounding.
+/// How good a start a solution is: of no use; that of a similar problem; or presumed optimal but
+/// for rounding.
 enum class Start : std::uint8_t { none, near, optimal };
 
 enum class Method : std::uint8_t {

@@ -29,7 +29,9 @@ bool interior_point_stands_alone(const Subproblem& problem, Index support) {
 
 std::vector<Route> choose_routes(Solver solver, const Subproblem& problem,
                                  const SolverState& state) {
-    const Route active_set, interior{Method::interior_point}, restart{Method::restart};
+    // With no first method, a route is its exact method alone.
+    const Route active_set{std::nullopt}, interior{Method::interior_point},
+        restart{Method::restart};
     if (state.start == Start::optimal) return {active_set, interior};
     const bool wide = is_too_wide_for_newton(problem, problem.cols());
     std::vector by_interior = wide ? std::vector{interior} : std::vector{interior, restart};
@@ -38,7 +40,8 @@ std::vector<Route> choose_routes(Solver solver, const Subproblem& problem,
     const Forecast cost(problem, state);
     if (is_too_wide_for_newton(problem, cost.distance.size())) return by_interior;
     if (solver == Solver::active_set) return {active_set, interior};
-    // The interior point's cost is the one that can be trusted, so no other may spend more.
+    // The interior point's cost is the one that can be trusted, so it is the exact method's
+    // allowance.
     if (!wide && cost.pdhg < std::min(cost.active_set(), cost.interior_point)) {
         return {{Method::pdhg, cost.interior_point, cost.distance.doubt}, interior, restart};
     }

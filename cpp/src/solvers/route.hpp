@@ -13,16 +13,16 @@ struct Route {
     std::optional<Method> first;
     /// Past this cost, the exact method hands over to the next route.
     double allowance = std::numeric_limits<double>::infinity();
-    double first_error = 0;  ///< the KKT error at the start, to judge progress by
+    double first_doubt = 0;  ///< `Distance::doubt` at the start, to judge progress by
 };
 
 /// The routes to try, in order. Each is the fallback of the one before.
 std::vector<Route> choose_routes(Solver solver, const Subproblem& problem,
                                  const SolverState& state);
 
-/// Whether a method that has spent its allowance has cut the KKT error so far that the rest of its
+/// Whether a method that has spent its allowance has cut the doubt so far that the rest of its
 /// way should cost less than a new start. It then gets one more allowance.
-inline bool is_nearly_there(double error_before, double error) { return error < error_before / 30; }
+inline bool is_nearly_there(double doubt_before, double doubt) { return doubt < doubt_before / 30; }
 
 /// A κ so small that hardly a row more lies within it is reached fastest from the optimum for
 /// κ = 0, as Newton's steps would otherwise be pivots at a higher price.

@@ -34,6 +34,8 @@ struct Subproblem {
 
     [[nodiscard]] Index rows() const { return length(y); }
     [[nodiscard]] Index cols() const { return length(columns); }
+    /// The rows, as weights have mean 1. Merged rows count once each, so that tolerances and sizes
+    /// follow the rows that are held.
     [[nodiscard]] double total_weight() const { return static_cast<double>(rows()); }
     /// No |zⱼ| reaches this, as columns have unit spread and weights have mean 1.
     [[nodiscard]] double score_bound() const { return 4 * total_weight(); }

@@ -232,7 +232,7 @@ void Tableau::delay(Index row, Index c) {
         price_per_entry = prices[c] + dot(pivot_column(delayed_), slopes.data(), stride_);
     }
     double* entries = pivot_row(delayed_);
-    parallel_shares(cols(), 4, kDelayedWorkPerColumn * static_cast<double>(cols()),
+    parallel_shares(cols(), 8, kDelayedWorkPerColumn * static_cast<double>(cols()),
                     [&](Index first, Index last) {
                         std::array<const double*, kBlock> earlier{};
                         for (Index t = 0; t < delayed_; ++t) earlier[t] = pivot_row(t) + first;

@@ -87,12 +87,17 @@ def _summary(results: Any, out: str) -> str:
         lines.append(
             f"genes at a false discovery rate of 5%: {(results.genes['q_value'] <= 0.05).sum()}"
         )
+    else:
+        lines.append("for a false discovery rate over genes, run with --permutations 1000")
     if len(results.top):
         lines += ["", _best_genes(results)]
     lines += ["", f"{len(results.effects)} effects are in {out}/effects.tsv"]
     if results.credible_sets is not None:
         count = len(results.credible_sets.drop_duplicates(["gene", "quantile", "set"]))
-        lines.append(f"{count} credible sets are in {out}/credible_sets.tsv")
+        lines.append(
+            f"{count} credible sets over all quantiles, for "
+            f"{results.credible_sets['gene'].nunique()} genes, are in {out}/credible_sets.tsv"
+        )
     return "\n".join(lines)
 
 

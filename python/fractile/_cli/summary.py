@@ -29,7 +29,9 @@ def summarise(estimator: Any, X: Floats, y: Floats, names: list[str], clusters: 
     request = read_request(method, 0.95, 200, 0, False, estimator.n_threads)
     result = infer_from(training, read_sample(len(y), y, None, None, clusters), None, request)
     if method == "split":
-        result.notes.append("For intervals of all columns on all rows, fit with --alpha 0")
+        result.notes.insert(
+            0, "These estimates use half of the rows. For all columns on all rows, give --alpha 0"
+        )
     return result
 
 

@@ -141,9 +141,11 @@ def _summary(document: dict[str, Any], features: list[str]) -> str:
     if document["method"] == "lasso":
         rows.append(row("alpha", "alpha", ".4g"))
     rows += [row("objective", "objective", ".6g"), row("duality gap", "dual_gap", ".1e")]
+    unpenalised = all(fit.get("alpha") == 0 for fit in fits)
+    how = "no penalty," if unpenalised else f"{document.get('penalty', document['method'])} chose"
     heading = (
-        f"{document['target']}: {document.get('penalty', document['method'])} chose "
-        f"{len(chosen)} of {len(features)} columns, on {document['rows_used']} rows "
+        f"{document['target']}: {how} {len(chosen)} of {len(features)} columns, "
+        f"on {document['rows_used']} rows "
         f"({document['rows_dropped']} dropped for missing values)"
     )
     return printable(heading) + "\n\n" + text_table(rows, "<" + ">" * len(fits))

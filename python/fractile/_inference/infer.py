@@ -230,5 +230,5 @@ def _notes(
     if request.method == "split":
         notes.append("Split: columns were chosen on one half of the data, and this is the other")
     if controls is not None:
-        notes.append(f"Double selection: a refit with no penalty, and {len(controls)} controls")
+        notes.append(f"Double selection: a refit with no penalty, and controls: {len(controls)}")
     return notes
