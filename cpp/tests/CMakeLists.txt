@@ -9,8 +9,12 @@ endif()
 fractile_configure(fractile_tests)
 target_link_libraries(fractile_tests PRIVATE fractile Threads::Threads)
 # The AVX-512 kernels' source at its own width, without its instructions, so that it is tested on
-# processors that lack them.
+# processors that lack them. With AVX2, it takes every branch that the real one does.
 fractile_kernels(fractile_tests wide 8 -Wno-psabi)
+if(FRACTILE_X86)
+  fractile_kernels(fractile_tests wide_avx2 8 -Wno-psabi -mavx2 -mfma)
+  target_compile_definitions(fractile_tests PRIVATE FRACTILE_X86)
+endif()
 
 foreach(source IN LISTS sources)
   get_filename_component(name ${source} NAME_WE)

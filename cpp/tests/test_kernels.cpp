@@ -1,6 +1,8 @@
 // Every instruction set is held to plain loops, at sizes that leave every kind of remainder.
 #include <algorithm>
 #include <array>
+#include <numeric>
+#include <random>
 
 #include "algebra/column.hpp"
 #include "check.hpp"
@@ -9,7 +11,7 @@
 #include "runtime/buffer.hpp"
 
 namespace fractile::detail {
-extern const Kernels wide_kernels;
+extern const Kernels wide_kernels, wide_avx2_kernels;
 
 namespace {
 using namespace test;
@@ -19,6 +21,9 @@ constexpr Index kCount = 11;
 template <class Body>
 void for_each_case(Body body) {
     std::vector<const Kernels*> sets = supported_kernels();
+#ifdef FRACTILE_X86
+    if (sets.back() != &baseline_kernels) sets.push_back(&wide_avx2_kernels);
+#endif
     sets.push_back(&wide_kernels);
     for (const Kernels* set : sets) {
         for (const Index rows : {1, 7, 16, 45, 343, 4133}) body(*set, rows);
@@ -186,6 +191,108 @@ TEST(byte_codes_at_their_extremes) {
         std::vector<float> out(kCount);
         k.code_products(codes.data(), stride, kCount, q.data(), out.data());
         for (Index j = 0; j < kCount; ++j) CHECK(near(out[j], expected[j], 1e-7));
+    });
+}
+
+// Column 0 has the largest products throughout, which would overflow a sum kept too long in 16
+// bits.
+TEST(products_with_packed_calls) {
+    for_each_case([](const Kernels& k, Index bytes) {
+        std::mt19937 random(1);
+        const std::array<std::uint8_t, 4> values{2, 0, 1, 0};
+        const Index plane = round_up(bytes, kCodeGroup);
+        std::vector<std::uint8_t> packed(bytes * kCount + kCodeGroup);
+        for (Index i = bytes; i < length(packed); ++i) packed[i] = random() % 256;
+        for (const bool extreme : {false, true}) {
+            std::vector<std::int8_t> q(4 * plane);
+            Doubles expected(kCount);
+            for (Index call = 0; call < 4; ++call) {
+                for (Index i = 0; i < bytes; ++i) {
+                    const int factor = kMaxQuantum - (extreme ? 0 : int(random() % 127));
+                    q[call * plane + i] = static_cast<std::int8_t>(factor);
+                    for (Index j = 0; j < kCount; ++j)
+                        expected[j] += factor * values[(packed[j * bytes + i] >> (2 * call)) & 3];
+                }
+            }
+            std::vector<float> out(kCount);
+            k.packed_products(packed.data(), bytes, kCount, values.data(), q.data(), out.data());
+            for (Index j = 0; j < kCount; ++j) CHECK(out[j] == expected[j]);
+        }
+    });
+}
+
+TEST(products_by_table) {
+    for_each_case([](const Kernels& k, Index size) {
+        constexpr int kLargest = 4 * 2 * kMaxQuantum;
+        const Index bytes = std::min<Index>(size, 128);
+        std::mt19937 random(2);
+        std::vector<std::int16_t> table(bytes * kTableEntries * kTableVectors, kLargest);
+        for (Index i = 0; i < length(table); ++i) {
+            if (i % kTableVectors != 0) table[i] -= int(random() % (2 * kLargest + 1));
+        }
+        std::vector<std::uint8_t> entries(bytes * kCount);
+        for (auto& entry : entries) entry = random() % kTableEntries;
+        std::vector<float> out(kCount * kTableVectors, 7);
+        k.table_products(entries.data(), bytes, kCount, table.data(), out.data());
+        for (Index j = 0; j < kCount; ++j) {
+            for (Index v = 0; v < kTableVectors; ++v) {
+                double expected = 0;
+                for (Index b = 0; b < bytes; ++b)
+                    expected +=
+                        table[(b * kTableEntries + entries[j * bytes + b]) * kTableVectors + v];
+                CHECK(out[j + v * kCount] == expected);
+            }
+        }
+    });
+}
+
+TEST(totals_and_differences_between_calls) {
+    for_each_case([](const Kernels& k, Index size) {
+        const Doubles x = normals(size, 1);
+        CHECK(near(k.total(x.data(), size), std::accumulate(x.begin(), x.end(), 0.0)));
+
+        const Index words = std::min<Index>(size, 45);
+        std::mt19937_64 random(3);
+        std::vector<CallBits> calls((kCount + 1) * words);
+        for (CallBits& word : calls) word = {random(), random()};
+        const CallBits* last = &calls[kCount * words];
+        std::vector<Index> found(kCount), expected(kCount);
+        k.count_differences(calls.data(), kCount, words, last, found.data());
+        for (Index i = 0; i < kCount * words; ++i) {
+            for (std::uint64_t bit = 1; bit != 0; bit *= 2) {
+                const CallBits a = calls[i], b = last[i % words];
+                if ((a.one & bit) != (b.one & bit) || (a.two & bit) != (b.two & bit))
+                    ++expected[i / words];
+            }
+        }
+        CHECK(found == expected);
+    });
+}
+
+TEST(sums_of_rows_build_on_each_other) {
+    for_each_case([](const Kernels& k, Index seed) {
+        const Doubles raw = normals(4 * kRowWidth, static_cast<unsigned>(seed));
+        std::vector<float> table(raw.begin(), raw.end()), largest(kRowWidth, 1);
+        std::array<RowTerm, 4> terms{};
+        for (int t = 0; t < 4; ++t) {
+            terms[t].row = t % 3;
+            terms[t].factor = static_cast<float>(t) - 1.5F;
+        }
+        std::array<RowSum, 2> steps{};
+        for (int s = 0; s < 2; ++s) {
+            steps[s].target = 2 + s;
+            steps[s].terms = 2;
+            steps[s].gain = s == 0 ? 2.0F : 0.5F;
+        }
+        k.sum_rows(steps.data(), 2, terms.data(), table.data(), largest.data());
+        for (Index i = 0; i < kRowWidth; ++i) {
+            const double first = -1.5 * raw[i] - 0.5 * raw[kRowWidth + i];
+            const double second = 0.5 * first + 1.5 * raw[i];
+            CHECK(near(table[2 * kRowWidth + i], first, 1e-5));
+            CHECK(near(table[3 * kRowWidth + i], second, 1e-5));
+            CHECK(
+                near(largest[i], std::max({1.0, 2 * std::abs(first), std::abs(second) / 2}), 1e-5));
+        }
     });
 }
 

@@ -1,5 +1,6 @@
 // Vectors of FRACTILE_LANES doubles. Everything here has internal linkage, and uses no template
 // of the standard library, so that code for one instruction set stays in its own object file.
+// No kernel names an AVX-512 intrinsic, so the tests run all of that source with AVX2 alone.
 #pragma once
 
 #include "kernels/kernels.hpp"
@@ -75,11 +76,13 @@ inline double sum(Vec v) {
 /// A bit for each lane of a comparison that holds.
 template <class Mask>
 inline unsigned bits(Mask mask) {
-#ifdef __AVX512DQ__
-    if constexpr (sizeof(Mask) == 64) return _mm512_movepi64_mask(load_as<__m512i>(&mask));
-#endif
 #ifdef __AVX2__
-    if constexpr (sizeof(Mask) == 32 && sizeof(mask[0]) == 8) {
+    if constexpr (sizeof(Mask) == 64) {
+        static_assert(sizeof(mask[0]) == 8);
+        const auto* halves = reinterpret_cast<const char*>(&mask);
+        return static_cast<unsigned>(_mm256_movemask_pd(load_as<__m256d>(halves)) |
+                                     _mm256_movemask_pd(load_as<__m256d>(halves + 32)) << 4);
+    } else if constexpr (sizeof(Mask) == 32 && sizeof(mask[0]) == 8) {
         return static_cast<unsigned>(_mm256_movemask_pd(load_as<__m256d>(&mask)));
     } else if constexpr (sizeof(Mask) == 32) {
         return static_cast<unsigned>(_mm256_movemask_ps(load_as<__m256>(&mask)));
