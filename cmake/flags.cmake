@@ -21,6 +21,11 @@ function(fractile_configure target)
   target_compile_options(${target} PRIVATE
     -Wall -Wextra -Wshadow -fno-math-errno -fno-trapping-math
     $<$<BOOL:${FRACTILE_WERROR}>:-Werror>)
+  if(MINGW AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    # GCC spills wide vectors with aligned moves, to a stack that Windows aligns to 16 bytes only.
+    # And a folder's unit has more sections than a plain object file can hold.
+    target_compile_options(${target} PRIVATE -Wa,-muse-unaligned-vector-move -Wa,-mbig-obj)
+  endif()
   if(FRACTILE_SANITIZE)
     target_compile_options(${target} PRIVATE
       -fsanitize=${FRACTILE_SANITIZE} -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS)
