@@ -17,16 +17,12 @@ sys.path.insert(0, "cmake")
 from eigen_headers import eigen_folder
 
 KERNELS = Path("cpp/src/kernels/kernels.cpp")
-GROUPS = [
-    ["bindings"],
-    ["src/plq", "src/algebra"],
-    ["src/solvers"],
-    ["src/models"],
-    ["src/inference"],
-    ["src/matrix"],
-    ["src/genetics"],
-    ["src/runtime", "src/kernels", "src/cluster"],
-]
+SHARED = [["src/plq", "src/algebra"], ["src/runtime", "src/kernels", "src/cluster"]]
+# Every other folder is a group of its own, so that a new one cannot be missed.
+FOLDERS = sorted(
+    {file.parent.relative_to("cpp").as_posix() for file in Path("cpp/src").rglob("*.cpp")}
+)
+GROUPS = [["bindings"], *([f] for f in FOLDERS if not any(f in group for group in SHARED)), *SHARED]
 
 
 def output(*command: str) -> str:
