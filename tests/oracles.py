@@ -208,7 +208,9 @@ def reference_omp(problem, size, keep=()):
             break
         scores = np.abs(Z.T @ (problem.w * canonical_dual(refit, *solution)))
         scores *= 1 if problem.standardize else spread
-        left = rooted - rooted[:, support] @ np.linalg.lstsq(rooted[:, support], rooted)[0]
+        left = (
+            rooted - rooted[:, support] @ np.linalg.lstsq(rooted[:, support], rooted, rcond=None)[0]
+        )
         scores[np.linalg.norm(left, axis=0) < 1e-8] = -1
         if scores.max() < 0:
             break

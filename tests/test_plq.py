@@ -162,10 +162,12 @@ def test_it_agrees_with_the_estimator_in_any_units(unit):
 def test_composition_and_equalities():
     X, y = gaussian(30, 4)
     x, squares = plq.variable(4), plq.PLQ(np.eye(30), M=np.eye(30))
-    np.testing.assert_allclose(plq.solve(squares(y - X @ x)).x, np.linalg.lstsq(X, y)[0])
+    np.testing.assert_allclose(
+        plq.solve(squares(y - X @ x)).x, np.linalg.lstsq(X, y, rcond=None)[0]
+    )
     held = plq.solve(sum([squares(y - X @ x), 0 * plq.l1(x)]), constraints=[x[0] >= 2, x[0] <= 2])
     np.testing.assert_allclose(
-        held.x, [2, *np.linalg.lstsq(X[:, 1:], y - 2 * X[:, 0])[0]], atol=1e-7
+        held.x, [2, *np.linalg.lstsq(X[:, 1:], y - 2 * X[:, 0], rcond=None)[0]], atol=1e-7
     )
 
 

@@ -229,7 +229,7 @@ def test_the_limits_of_kappa(solver):
         QuantileLasso(0.3, alpha=0, kappa=k, solver=solver).fit(X, y) for k in (1e-12, 1e12)
     )
     np.testing.assert_allclose(tiny.coef_, QuantileLasso(0.3, alpha=0).fit(X, y).coef_, atol=1e-9)
-    squares = np.linalg.lstsq(np.c_[X, np.ones(101)], y)[0]
+    squares = np.linalg.lstsq(np.c_[X, np.ones(101)], y, rcond=None)[0]
     np.testing.assert_allclose([*huge.coef_, huge.intercept_], squares, atol=1e-9)
 
 

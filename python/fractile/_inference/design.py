@@ -124,7 +124,7 @@ def standardised(X: Any, share: Floats, intercept: bool) -> tuple[Any, Floats]:
         Z = sparse.hstack([sparse.csc_array(np.ones((rows, ones))), moved], format="csc")
         norms = np.sqrt(Z.multiply(Z).T @ share)
         norms[norms == 0] = 1
-        Z = sparse.csc_array(Z * (1 / norms))
+        Z = sparse.csc_array(Z.multiply(1 / norms))
     else:
         if intercept:
             shift = _means(X, share)

@@ -121,13 +121,14 @@ class TextCells:
 
     def _examples(self, wanted: NDArray[np.bool_], mark: str) -> list[str]:
         """Return, of the numbers with this mark, the first that fits each set of readings."""
+        import pyarrow as pa
         import pyarrow.compute as pc
 
         found: dict[int, str] = {}
         step = self._width * max(1, _PIECE // self._width)
         for first in range(0, len(self._flat), step):
             piece = self._flat.slice(first, step)
-            piece = piece.filter(np.tile(wanted, len(piece) // self._width))
+            piece = piece.filter(pa.array(np.tile(wanted, len(piece) // self._width)))
             piece = piece.filter(pc.match_substring(piece, mark))
             point, comma = (
                 np.asarray(pc.match_substring_regex(piece, f"^(?:{pattern.pattern})$"), bool)
