@@ -22,6 +22,14 @@ from environments import ALL_TESTS, QUICK_TESTS, ROOT, Environment, run
 WORK = ROOT / "build" / "portability"
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 NEWEST_KNOWN_PYTHON = 15
+#: For a Python so new that the genotype readers have no wheels yet.
+CORE_TESTS = [
+    "tests/models/test_omp.py",
+    "tests/models/test_frames.py",
+    "tests/test_plot.py",
+    "tests/released",
+]
+CORE_TEST_PACKAGES = ["pytest", "matplotlib", "tqdm", "pyarrow", "polars", "clarabel", "bed-reader"]
 
 
 class Missing(Exception):
@@ -119,7 +127,7 @@ def lowest() -> None:
     test_installed(others + at_lowest(cyvcf2), ["tests/files", "-k", "vcf or bcf"])
 
 
-def other_python(minor: int, tests: list[str]) -> None:
+def other_python(minor: int, tests: list[str]) -> str | None:
     """Build and test a wheel. The oldest of these Pythons gets the lowest build requirements."""
     require(f"python3.{minor}")
     python = str(shutil.which(f"python3.{minor}"))
@@ -128,11 +136,17 @@ def other_python(minor: int, tests: list[str]) -> None:
         pins.write_text("\n".join(at_lowest(PROJECT["build-system"]["requires"])))
         wheel = wheel_for(python, *(["--build-constraints", str(pins)] if minor == 12 else []))
         environment = Environment(Path(folder), python)
-        environment.install(f"{wheel}[test]")
+        try:
+            environment.install(f"{wheel}[test]")
+        except subprocess.CalledProcessError:
+            environment.install(f"{wheel}[formula]", *CORE_TEST_PACKAGES)
+            environment.test(*CORE_TESTS)
+            return "; a few tests only, since some optional dependencies have no wheel"
         environment.test(*tests)
+        return None
 
 
-def steps(tests: list[str]) -> dict[str, Callable[[], None]]:
+def steps(tests: list[str]) -> dict[str, Callable[[], str | None]]:
     minors = range(12, NEWEST_KNOWN_PYTHON + 1)
     return {
         "clang": partial(clang, openmp=True),
@@ -145,15 +159,15 @@ def steps(tests: list[str]) -> dict[str, Callable[[], None]]:
     }
 
 
-def outcome(step: Callable[[], None]) -> str:
+def outcome(step: Callable[[], str | None]) -> str:
     start = time.monotonic()
     try:
-        step()
+        remark = step()
     except Missing as missing:
         return f"skipped: needs {missing}"
     except subprocess.CalledProcessError:
         return "FAILED"
-    return f"passed in {time.monotonic() - start:.0f} s"
+    return f"passed in {time.monotonic() - start:.0f} s{remark or ''}"
 
 
 def main() -> int:

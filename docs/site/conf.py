@@ -61,8 +61,11 @@ def escape_bars(
 
 def write_formula(writer: HTML5Translator, node: nodes.Element) -> None:
     """Write MathML, which browsers render with no script and no network."""
-    display = "block" if isinstance(node, nodes.math_block) else "inline"
-    writer.body.append(convert(node.astext(), display=display))
+    if isinstance(node, nodes.math_block):
+        formula = convert(node.astext(), display="block")
+        writer.body.append(formula.replace("<math ", '<math style="padding: 0.6em 0" ', 1))
+    else:
+        writer.body.append(convert(node.astext()))
     raise nodes.SkipNode
 
 
