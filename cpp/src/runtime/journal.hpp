@@ -1,15 +1,23 @@
 // What one problem did: its counts, and the lines of its log.
 #pragma once
 
+#include <cstdio>
 #include <string>
 
 #include "fractile/model.hpp"
+
+// For MinGW's GCC, plain `printf` means Microsoft's old dialect, which lacks %td.
+#ifdef __MINGW_PRINTF_FORMAT
+#define FRACTILE_PRINTF __MINGW_PRINTF_FORMAT
+#else
+#define FRACTILE_PRINTF printf
+#endif
 
 namespace fractile::detail {
 
 struct Journal {
     /// Adds a line, formatted as by printf, if `verbose` is at least `level`.
-    [[gnu::format(printf, 3, 4)]] void note(int level, const char* format, ...);
+    [[gnu::format(FRACTILE_PRINTF, 3, 4)]] void note(int level, const char* format, ...);
     /// Hands the counts and the lines so far to the caller, on the calling thread.
     void flush(const Options& options);
 
