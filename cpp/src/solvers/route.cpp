@@ -50,13 +50,13 @@ std::vector<Route> choose_routes(Solver solver, const Subproblem& problem,
 }
 
 bool should_start_from_check_loss(const Subproblem& problem, const SolverState& state) {
-    constexpr double kFewInliers = 10, kFar = 0.3;
+    constexpr double kFewInliers = 10, kLargeExcess = 0.3;
     if (problem.is_linear() || problem.has_ridge()) return false;
     if (problem.loss.kappa * problem.total_weight() > kFewInliers || problem.cols() < kCheapSteps)
         return false;
     Solution start = state.solution;
     extend(problem, start);
-    return distance_to_optimum(problem, start).excess > kFar;
+    return distance_to_optimum(problem, start).excess > kLargeExcess;
 }
 
 Method exact_method(const Subproblem& problem, const SolverState& state) {
