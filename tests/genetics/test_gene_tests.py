@@ -117,7 +117,9 @@ def test_joint_effects_are_the_estimators(bed, tmp_path, capsys):
         columns = found["variant"].str[1:].astype(int).tolist()
         assert columns == [CAUSE, columns[1]] * 3
         assert_allclose(found["beta"], coefs[:, columns[:2]].ravel(), rtol=1e-6)
-    assert "--joint are for omp" in command(capsys, "eqtl", *files, *options, "--alpha", 0.1, code=1)
+    assert "--joint are for omp" in command(
+        capsys, "eqtl", *files, *options, "--alpha", 0.1, code=1
+    )
 
 
 def test_standard_errors_cover_the_true_effect(tmp_path):
