@@ -47,14 +47,16 @@ long allocations_in(Index iterations, Method method, const Subproblem& problem) 
     return allocations - before;
 }
 
-void check_no_growth(Method method, const Subproblem& problem, Index few, Index many, long slack = 0) {
+void check_no_growth(Method method, const Subproblem& problem, Index few, Index many,
+                     long slack = 0) {
     const long short_run = allocations_in(few, method, problem);
     CHECK(short_run > 0);  // the counter works
     CHECK(allocations_in(many, method, problem) <= short_run + slack);
 }
 
 TEST(pivots_allocate_nothing) {
-    constexpr long kRefinement = 10;  // of the solution that is read off, which may take more rounds
+    constexpr long kRefinement =
+        10;  // of the solution that is read off, which may take more rounds
     for (const Index cols : {60, 170}) {  // at once, and delayed
         const RandomProblem data(800, cols, {0.5, 0}, 0, 0, Entries::normal);
         check_no_growth(Method::simplex, data.problem, 5, 80, kRefinement);
