@@ -10,17 +10,22 @@ namespace fractile::test {
 
 enum class Entries : std::uint8_t { normal, tied, sparse };
 
+inline detail::Values normal_values(Index count, Index seed) {
+    const std::vector<double> values = normals(count, seed);
+    return {values.begin(), values.end()};
+}
+
 /// An intercept, then columns of about unit size with the penalties l1 and ridge for each row.
 struct RandomProblem {
     RandomProblem(Index rows, Index cols, detail::Loss loss, double l1, double ridge,
                   Entries kind) {
         const auto n = static_cast<double>(rows);
-        problem = {normals(rows, 0), detail::Values(rows, 1.0), loss, {}, {{}}};
+        problem = {normal_values(rows, 0), detail::Values(rows, 1.0), loss, {}, {{}}};
         for (Index i = 0; i + 1 < rows; i += 2)
             std::tie(problem.w[i], problem.w[i + 1]) = std::pair{0.5, 1.5};
         problem.columns.push_back({values.emplace_back(rows, 1.0).data(), rows});
         for (Index j = 1; j < cols; ++j) {
-            detail::Values& a = values.emplace_back(normals(rows, j));
+            detail::Values& a = values.emplace_back(normal_values(rows, j));
             problem.columns.push_back({a.data(), rows});
             for (double& value : a) value = kind == Entries::tied ? std::round(value) : value;
             if (kind == Entries::sparse) problem.columns.back() = thinned(a);

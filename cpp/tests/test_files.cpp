@@ -67,9 +67,12 @@ TEST(dense_files_side_by_side) {
                                      file_matrix(columns, {memory, 80})}),
                       a);
     }
-    const auto streamed = file_matrix(columns, {.memory = 1});
+    auto streamed = file_matrix(columns, {.memory = 1});
+    std::error_code refused;  // Windows does not let a file shrink while it is open
+    std::filesystem::resize_file("columns", 100, refused);
+    if (!refused) CHECK(throws<FileError>("truncated", [&] { streamed->read(0, 1, a.data()); }));
+    streamed.reset();
     std::filesystem::resize_file("columns", 100);
-    CHECK(throws<FileError>("truncated", [&] { streamed->read(0, 1, a.data()); }));
     CHECK(throws<FileError>("truncated", [&] { file_matrix(columns); }));
     std::filesystem::remove("columns");
     std::filesystem::remove("rows");

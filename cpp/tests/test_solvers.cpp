@@ -60,6 +60,32 @@ TEST(newton_and_the_interior_point_agree) {
     }
 }
 
+TEST(row_screening_serves_newton) {
+    for (const auto& [kappa, ridge] : {std::pair{0.02, 0.0}, {0.0, 0.05}, {0.02, 0.05}}) {
+        for (const Entries entries : {Entries::normal, Entries::tied, Entries::sparse}) {
+            const RandomProblem data(2000, 7, {0.3, kappa}, 0.01, ridge, entries);
+            CHECK(near(proved_by({Method::row_screening}, data.problem),
+                       proved_by({Method::newton}, data.problem)));
+        }
+    }
+}
+
+// Its penalty is larger than any z of the few rows that are kept.
+TEST(merged_rows_keep_the_whole_penalty) {
+    const RandomProblem data(20000, 5, {0.5, 0}, 0.15, 0, Entries::normal);
+    const auto pivots_of = [&](Method method) {
+        Journal journal;
+        Budget budget(100000, journal);
+        SolverState state;
+        extend(data.problem, state.solution);
+        CHECK(run_method(method, data.problem, state, budget) == SolveStatus::solved);
+        return journal.work.pivots;
+    };
+    CHECK(pivots_of(Method::row_screening) <= pivots_of(Method::simplex));
+    CHECK(near(proved_by({Method::row_screening}, data.problem),
+               proved_by({Method::simplex}, data.problem)));
+}
+
 TEST(delayed_pivots_reach_the_optimum) {
     const RandomProblem data(600, 200, {0.4, 0}, 0.001, 0, Entries::normal);
     CHECK(near(proved_by({Method::simplex}, data.problem),

@@ -8,6 +8,7 @@ import fractile
 import workloads
 from fractile import QuantileLasso, QuantileLassoCV, QuantileOMP
 from oracles import Problem, assert_certified
+from problems import fit
 
 
 def proved(X, y, weights=None, **options):
@@ -31,6 +32,33 @@ def test_tall_data_need_few_pivots(seed):
     model = proved(X, y, weights, quantile=tau, alpha=alpha)
     assert model.work_["newton_steps"] > 0
     assert model.work_["fallbacks"] == 0
+
+
+@pytest.mark.parametrize("options", [{"l1_ratio": 0.5}, {"kappa": 1e-3}])
+@pytest.mark.parametrize("rounded", [False, True])
+def test_newton_works_on_few_of_many_rows(options, rounded, capsys):
+    X, y = workloads.tall(12_000, 25)
+    problem = Problem(X, np.round(y) if rounded else y, 0.3, 0.01, **options)
+    model = fit(problem, verbose=2)
+    assert_certified(problem, model.intercept_, model.coef_, model.dual_, model.objective_)
+    assert "row screening on 12000 x 26: solved" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("alpha", [0, 0.002])
+def test_gradient_steps_spare_a_large_tall_model_its_pivots(alpha):
+    X, y = workloads.tall(2500, 250)
+    work = proved(X, y, quantile=0.25, alpha=alpha).work_
+    assert work["gradient_steps"] > 0 == work["fallbacks"]
+    assert work["pivots"] < 250
+
+
+def test_the_first_of_equal_columns_takes_their_effect_unless_its_factor_is_higher():
+    X, y = fractile.datasets.make_simulation(100, 150, random_state=0)
+    alone = QuantileLasso(alpha=0.05).fit(X, y).coef_
+    copies, none = np.c_[X, -X, 2 * X], np.zeros(150)
+    np.testing.assert_allclose(proved(copies, y, alpha=0.05).coef_, np.r_[alone, none, none])
+    model = QuantileLasso(alpha=0.05, penalty_factor=np.repeat([1.01, 1, 1], 150)).fit(copies, y)
+    np.testing.assert_allclose(model.coef_, np.r_[none, -alone, none])
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,6 @@
 namespace fractile::detail {
 namespace {
 
-// Columns of a small problem sit in the cache of one core; sharing them pays only when large.
-constexpr double kSharingPenalty = 0.2;
 // Dense columns go to a kernel this many at a time.
 constexpr Index kGroup = 16;
 
@@ -107,7 +105,7 @@ void add_combination(std::span<const Column> columns, const double* factors, dou
             ++dense;
         }
     }
-    const double work = kSharingPenalty * static_cast<double>(rows * dense);
+    const double work = static_cast<double>(rows * dense);
     parallel_shares(rows, 64, work, [&](Index first, Index last) {
         for (Index top = first; top < last; top += kTile) {
             add_dense_combination(columns, factors, sign, top, std::min(kTile, last - top), out);
@@ -116,7 +114,7 @@ void add_combination(std::span<const Column> columns, const double* factors, dou
 }
 
 void correlate_columns(std::span<const Column> columns, const double* g, double* out) {
-    const double work = kSharingPenalty * stored_entries(columns);
+    const double work = stored_entries(columns);
     parallel_shares(length(columns), 4, work, [&](Index first, Index last) {
         correlate_in_turn(columns.subspan(first, last - first), g, out + first);
     });

@@ -1,6 +1,7 @@
 // Columns in memory, dense or sparse, and their products with vectors.
 #pragma once
 
+#include <array>
 #include <span>
 #include <vector>
 
@@ -9,7 +10,7 @@
 
 namespace fractile::detail {
 
-using Values = std::vector<double>;
+using Values = std::vector<double, HugePageAllocator<double>>;
 
 /// A view of `count` values: one for each row, or one for each of `rows`, which ascend.
 struct Column {
@@ -30,6 +31,18 @@ struct Column {
 };
 
 using ColumnList = std::vector<Column>;
+
+/// Σ term(i) for i below `count`, in four running sums, which the compiler can make vectors of.
+template <class Term>
+double sum_over(Index count, const Term& term) {
+    std::array<double, 4> sums{};
+    const Index whole = count / 4 * 4;
+    for (Index i = 0; i < whole; i += 4) {
+        for (Index k = 0; k < 4; ++k) sums[k] += term(i + k);
+    }
+    for (Index i = whole; i < count; ++i) sums[0] += term(i);
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
 
 /// The values that the columns store.
 double stored_entries(std::span<const Column> columns);

@@ -97,7 +97,7 @@ public:
 private:
     /// How many rows a step of this length could move across the fit.
     [[nodiscard]] Index within(double radius) const {
-        const Values& distance = local_.distance;
+        const auto& distance = local_.distance;
         return std::upper_bound(distance.begin(), distance.end(), radius) - distance.begin();
     }
 

@@ -16,8 +16,10 @@ void keep_best(Candidates& candidates, const Query& query) {
     while (candidates.back().score < cut) candidates.pop_back();
 }
 
-bool Shortlist::admits(Index column) const {
-    return !std::binary_search(query_->excluded.begin(), query_->excluded.end(), column);
+bool Shortlist::admits(Index column) {
+    const std::span<const Index> excluded = query_->excluded;
+    while (passed_ < length(excluded) && excluded[passed_] < column) ++passed_;
+    return passed_ == length(excluded) || excluded[passed_] != column;
 }
 
 void Shortlist::offer(Index column, double score) {

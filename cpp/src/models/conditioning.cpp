@@ -14,7 +14,7 @@ namespace {
 constexpr double kSignificant = 4;
 // Each projection through the normal equations gains seven digits or more.
 constexpr int kProjections = 3;
-// Independence on some rows shows it on all. A sample has this many, and two for each column.
+// Independence on some rows shows it on all. A sample has this many more than columns.
 constexpr Index kLeastSample = 48;
 
 /// The columns whose penalty is too slight to bound their coefficient, and whose z is on its bound.
@@ -51,10 +51,13 @@ bool is_independent_on_sample(const Subproblem& problem, const ColumnList& colum
                               const Values& u) {
     const Index wanted = kLeastSample + length(columns);
     if (4 * wanted > problem.rows() || is_mostly_sparse(columns, problem.rows())) return false;
-    std::vector<Index> rows = spread_rows(problem.rows(), wanted);
-    for (Index i = 0; i < problem.rows() && length(rows) < 2 * wanted; ++i) {
+    std::vector<Index> rows;
+    for (Index i = 0; i < problem.rows() && length(rows) < length(columns); ++i) {
         if (problem.loss.is_inlier(u[i])) rows.push_back(i);
     }
+    // With a width, the first inliers need not differ from each other, as those of a vertex do.
+    const Index more = problem.is_linear() ? wanted - length(rows) : wanted;
+    for (const Index i : spread_rows(problem.rows(), more)) rows.push_back(i);
     std::sort(rows.begin(), rows.end());
     const Index count = length(rows);
     Values w(count), values(count * length(columns));

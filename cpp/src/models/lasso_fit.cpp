@@ -17,7 +17,7 @@ namespace {
 constexpr Index kFewColumns = 48;
 // Up to this many penalties share a scan. One that fails is solved again, so there are fewer when
 // a solve is costly: each column held counts as this many scanned.
-constexpr Index kLargestBatch = 16, kScannedPerHeld = 5;
+constexpr Index kLargestBatch = 16, kScannedPerHeld = 12;
 
 class LassoFit {
 public:
@@ -42,7 +42,7 @@ public:
             const std::vector<Candidates> answers = co_await passes_.scan();
             std::vector<Index> wanted = certify_batch(answers);
             if (count == 1 && !wanted.empty()) co_await add_bulk(answers.front(), wanted);
-            co_await passes_.fetch(set_, std::move(wanted));
+            co_await fetch_candidates(std::move(wanted));
         }
         for (const Index step : uncertified_) solve(step);  // no column is left to violate them
     }
@@ -80,9 +80,21 @@ private:
         }
         needs_whole_matrix_start_ = uses_whole_matrix();
         if (uncertified_.empty() || uses_whole_matrix()) co_return;
-        std::vector<Index> wanted =
-            hold_all ? columns_where([](Index) { return true; }) : near_violators(best);
-        co_await passes_.fetch(set_, std::move(wanted));
+        if (hold_all) {
+            co_await passes_.fetch(set_, columns_where([](Index) { return true; }));
+        } else {
+            co_await fetch_candidates(near_violators(best));
+        }
+    }
+
+    /// Of twins, the first is enough, unless a ridge shares their effect or their penalties differ.
+    Task<> fetch_candidates(std::vector<Index> columns) {
+        if (options_.l1_ratio == 1 && options_.standardize && options_.signs.empty() &&
+            !uses_whole_matrix()) {
+            set_.merge_twins(options_.penalty_factor);
+        }
+        std::sort(columns.begin(), columns.end());
+        co_await passes_.fetch(set_, std::move(columns));
     }
 
     Task<> start_from_fit() {

@@ -26,10 +26,12 @@ bool differ_in_quantile_only(const LassoProblem& a, const LassoProblem& b) {
 
 /// Whether y's offset and scale, which a set takes from its first quantile, suit this one too.
 bool suits(const WorkingSet& set, const Problem& problem, const Options& options) {
-    Subproblem unused;
-    const Response own(problem, options.fit_intercept, unused);
-    const double error = set.response.scale + std::abs(set.response.offset - own.offset);
-    return error <= kScaleSlack * own.scale && own.scale <= kScaleSlack * set.response.scale;
+    Values y(problem.y.begin(), problem.y.end());
+    set.response.compact(y.data());
+    y.resize(set.problem.rows());
+    const auto [offset, scale] = offset_and_scale(y, options.fit_intercept, problem.quantile);
+    const double error = set.response.scale + std::abs(set.response.offset - offset);
+    return error <= kScaleSlack * scale && scale <= kScaleSlack * set.response.scale;
 }
 
 /// Fits the first problem, and as many after it as its working set suits. Returns how many.

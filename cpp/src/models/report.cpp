@@ -14,16 +14,15 @@ namespace {
 /// interval that ends at the highest of them. Returns how far below that is, or 0.
 double shift_to_lower_end(const Subproblem& problem, const Values& residual, double zero) {
     const double edge = problem.loss.kappa * (problem.loss.tau - 1);
-    double below = 0, highest = -std::numeric_limits<double>::infinity();
-    for (Index i = 0; i < problem.rows(); ++i) {
-        const bool is_below = residual[i] < edge - zero;
-        below += is_below ? problem.w[i] : 0.0;
-        highest = std::max(highest, is_below ? residual[i] : highest);
-    }
-    const double share = below / static_cast<double>(problem.rows());
-    return std::abs(share - problem.loss.tau) <= tolerance::kWeightSum * problem.loss.tau
-               ? edge - highest
-               : 0.0;
+    const double *w = problem.w.data(), *r = residual.data(), limit = edge - zero;
+    const double below =
+        sum_over(problem.rows(), [=](Index i) { return w[i] * (r[i] < limit ? 1.0 : 0.0); });
+    const double share = below / problem.total_weight();
+    if (std::abs(share - problem.loss.tau) > tolerance::kWeightSum * problem.loss.tau) return 0;
+    double highest = -std::numeric_limits<double>::infinity();
+    for (const double value : residual)
+        highest = std::max(highest, value < limit ? value : highest);
+    return edge - highest;
 }
 
 void report_coefficients(const WorkingSet& set, const Values& beta, double intercept_shift,
@@ -60,15 +59,18 @@ void report_rows(const WorkingSet& set, const Solution& solution, double interce
                  double zero, Fit& fit) {
     const Loss loss = set.problem.loss;
     const double low = loss.kappa * (loss.tau - 1) - zero, high = loss.kappa * loss.tau + zero;
-    fit.dual.resize(set.response.weights.rows);
-    fit.outliers.resize(set.response.weights.rows);
-    for (Index i = 0; i < length(solution.u); ++i) {
-        const double r = solution.residual[i] + intercept_shift;
-        const Index row = set.response.row(i);
-        fit.dual[row] = solution.u[i];
-        fit.outliers[row] =
-            static_cast<std::int8_t>(static_cast<int>(r > high) - static_cast<int>(r < low));
+    const Index rows = length(solution.u);
+    fit.dual.assign(solution.u.begin(), solution.u.end());
+    fit.outliers.resize(rows);
+    const double* r = solution.residual.data();
+    std::int8_t* marks = fit.outliers.data();
+    for (Index i = 0; i < rows; ++i) {
+        const double shifted = r[i] + intercept_shift;
+        marks[i] =
+            static_cast<std::int8_t>((shifted > high ? 1.0 : 0.0) - (shifted < low ? 1.0 : 0.0));
     }
+    set.response.expand(fit.dual);
+    set.response.expand(fit.outliers);
 }
 
 /// Sets the status, the gap on the solvers' scale, and the columns to blame.

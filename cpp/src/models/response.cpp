@@ -1,6 +1,7 @@
 #include "models/response.hpp"
 
 #include <cmath>
+#include <tuple>
 
 namespace fractile::detail {
 namespace {
@@ -15,7 +16,7 @@ double order_statistic(Values& values, double share) {
 }
 
 /// The median of the nonzero |y − offset|, which stays useful when most of y is tied; else 0.
-double typical_distance(const Values& y, double offset, Index stride) {
+double typical_distance(std::span<const double> y, double offset, Index stride) {
     Values distances;
     distances.reserve(y.size() / stride + 1);
     for (Index i = 0; i < length(y); i += stride) {
@@ -27,39 +28,47 @@ double typical_distance(const Values& y, double offset, Index stride) {
 
 }  // namespace
 
+std::pair<double, double> offset_and_scale(std::span<const double> y, bool fit_intercept,
+                                           double quantile) {
+    const Index stride = length(y) / kSample + 1;
+    Values sample;
+    for (Index i = 0; fit_intercept && i < length(y); i += stride) sample.push_back(y[i]);
+    const double offset = fit_intercept ? order_statistic(sample, quantile) : 0.0;
+    const double typical = typical_distance(y, offset, stride);
+    return {offset,
+            typical > 0 ? std::ldexp(1.0, std::clamp(std::ilogb(typical), -1000, 1000)) : 1.0};
+}
+
 Response::Response(const Problem& problem, bool fit_intercept, Subproblem& scaled)
     : weights(problem.weights, length(problem.y)) {
     const Index rows = weights.positive;
     for (Index i = 0; rows < weights.rows && i < weights.rows; ++i) {
         if (weights[i] > 0) rows_.push_back(i);
     }
+    scaled.y.assign(problem.y.begin(), problem.y.end());
+    scaled.w.assign(problem.weights.begin(), problem.weights.end());
+    if (weights.values != nullptr) {
+        compact(scaled.y.data());
+        compact(scaled.w.data());
+        for (double& w : scaled.w) w *= static_cast<double>(rows) / weights.total;
+    }
     scaled.y.resize(rows);
-    scaled.w.resize(rows);
-    const double to_mean_one = static_cast<double>(rows) / weights.total;
-    for (Index i = 0; i < rows; ++i) {
-        scaled.y[i] = problem.y[row(i)];
-        scaled.w[i] = weights[row(i)] * to_mean_one;
-    }
+    scaled.w.resize(rows, 1.0);
 
-    const Index stride = rows / kSample + 1;
-    if (fit_intercept) {
-        Values sample;
-        for (Index i = 0; i < rows; i += stride) sample.push_back(scaled.y[i]);
-        offset = order_statistic(sample, problem.quantile);
-    }
-    const double typical = typical_distance(scaled.y, offset, stride);
-    if (typical > 0) scale = std::ldexp(1.0, std::clamp(std::ilogb(typical), -1000, 1000));
+    std::tie(offset, scale) = offset_and_scale(scaled.y, fit_intercept, problem.quantile);
     scaled.loss = {problem.quantile, problem.kappa / scale};
 
     const double inverse = 1 / scale;
-    double farthest = scaled.loss.kappa;
-    for (Index i = 0; i < rows; ++i) {
-        scaled.y[i] = (scaled.y[i] - offset) * inverse;
-        farthest = std::max(farthest, std::abs(scaled.y[i]));
-        robust_loss += scaled.w[i] * scaled.loss(std::clamp(scaled.y[i], -kWinsor, kWinsor));
-    }
-    robust_loss /= static_cast<double>(rows);
-    if (!(farthest < 1e100)) {
+    for (double& y : scaled.y) y = (y - offset) * inverse;
+    robust_loss =
+        sum_over(rows,
+                 [&, loss = scaled.loss](Index i) {
+                     return scaled.w[i] * loss(std::min(std::max(scaled.y[i], -kWinsor), kWinsor));
+                 }) /
+        static_cast<double>(rows);
+    const auto is_moderate = [](double value) { return std::abs(value) < 1e100; };
+    if (!is_moderate(scaled.loss.kappa) ||
+        !std::all_of(scaled.y.begin(), scaled.y.end(), is_moderate)) {
         throw std::invalid_argument(
             "y or kappa has a value over 1e100 times the typical size of y");
     }
@@ -69,7 +78,7 @@ void Response::compact(double* column) const {
     for (Index i = 0; i < length(rows_); ++i) column[i] = column[rows_[i]];
 }
 
-void Response::compact(std::vector<Index>& rows, Values& values) const {
+void Response::compact(std::vector<Index>& rows, std::vector<double>& values) const {
     if (rows_.empty()) return;
     Index kept = 0;
     for (Index k = 0; k < length(rows); ++k) {

@@ -2,11 +2,17 @@
 // with mean 1, and rows of weight 0 left out.
 #pragma once
 
+#include <utility>
+
 #include "fractile/model.hpp"
 #include "matrix/moments.hpp"
 #include "solvers/subproblem.hpp"
 
 namespace fractile::detail {
+
+/// Roughly the quantile of y, or 0; and a power of two near the typical distance from that.
+std::pair<double, double> offset_and_scale(std::span<const double> y, bool fit_intercept,
+                                           double quantile);
 
 class Response {
 public:
@@ -21,7 +27,14 @@ public:
     /// Moves the rows that count to the front, in place.
     void compact(double* column) const;
     /// The same for a sparse column, whose rows are also numbered anew.
-    void compact(std::vector<Index>& rows, Values& values) const;
+    void compact(std::vector<Index>& rows, std::vector<double>& values) const;
+    /// The reverse: gives the other rows zeros.
+    template <class T>
+    void expand(std::vector<T>& values) const {
+        values.resize(weights.rows);
+        for (Index i = length(rows_) - 1; i >= 0; --i)
+            values[rows_[i]] = std::exchange(values[i], T{});
+    }
     /// w∘u for all rows of X, in the caller's weights.
     [[nodiscard]] Values weighted(const Values& u) const;
 

@@ -2,6 +2,7 @@
 
 #include <bit>
 
+#include "kernels/dispatch.hpp"
 #include "kernels/gram.hpp"
 #include "runtime/machine.hpp"
 #include "runtime/parallel.hpp"
@@ -55,7 +56,7 @@ std::vector<double*> WorkingSet::allocate(Index count) {
 void WorkingSet::request(const std::vector<Index>& columns) {
     const Index old = length(sorted_);
     for (const Index j : columns) {
-        if (!positions_.try_emplace(j, length(members) + length(wanted_)).second) continue;
+        if (!positions_.try_emplace(j).second) continue;
         wanted_.push_back(j);
         sorted_.push_back(j);
     }
@@ -122,15 +123,34 @@ void WorkingSet::absorb() {
     const Index count = length(arriving_);
     parallel_for(count, 0.5 * static_cast<double>(count * problem.rows()), [&](Index k, int) {
         Arrival& arrival = arriving_[k];
-        if (arrival.dense != nullptr) arrival.member = standardise(wanted_[k], arrival.dense, "X");
+        if (arrival.dense == nullptr) return;
+        arrival.member = standardise(wanted_[k], arrival.dense, "X");
+        if (twin_factors_)
+            arrival.key = std::abs(dot(arrival.dense, problem.y.data(), problem.rows()));
     });
-    for (const Arrival& arrival : arriving_) append(arrival, Penalty::excluded());
+    for (const Arrival& arrival : arriving_) {
+        const std::optional<Index> twin = find_twin(arrival);
+        positions_[arrival.member.column] = twin.value_or(length(members));
+        if (!twin) append(arrival, Penalty::excluded());
+    }
     wanted_.clear();
     arriving_.clear();
 }
 
+std::optional<Index> WorkingSet::find_twin(const Arrival& arrival) {
+    if (!twin_factors_ || arrival.dense == nullptr) return std::nullopt;
+    const auto [entry, is_new] = positions_by_key_.try_emplace(arrival.key, length(members));
+    if (is_new) return std::nullopt;
+    const std::span<const double> factors = *twin_factors_;
+    const Index position = entry->second, held = members[position].column,
+                own = arrival.member.column;
+    const bool repeats = held < own && (factors.empty() || factors[held] == factors[own]) &&
+                         problem.columns[position].is_twin_of({arrival.dense, problem.rows()});
+    return repeats ? std::optional(position) : std::nullopt;
+}
+
 void WorkingSet::append(Arrival arrival, Penalty penalty) {
-    auto& [member, dense, sparse] = arrival;
+    auto& [member, dense, sparse, key] = arrival;
     if (member.magnitude() * tolerance::kInputRounding > 1) {
         nearly_constant.emplace_back(member, Values(dense, dense + problem.rows()));
         std::fill_n(dense, problem.rows(), 0.0);

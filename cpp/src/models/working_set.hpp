@@ -5,6 +5,7 @@
 
 #include <cmath>
 #include <deque>
+#include <optional>
 #include <unordered_map>
 
 #include "models/response.hpp"
@@ -45,6 +46,9 @@ public:
     /// Reads the wanted columns that can stay sparse. Appends the others, with room for each.
     void prepare(const Matrix& X, std::vector<Index>& columns, std::vector<double*>& storage);
     void absorb();
+    /// From now on, a dense column that repeats a lower one up to its sign, with the same factor,
+    /// shares that one's position, and so stays at zero. A lasso has no use for both.
+    void merge_twins(std::span<const double> penalty_factor) { twin_factors_ = penalty_factor; }
 
     /// Puts a column that it holds in the model, unpenalised, or takes it out.
     void include(Index column) {
@@ -77,16 +81,18 @@ private:
         Member member;
         double* dense = nullptr;  ///< null for a sparse column
         Column sparse{};
+        double key = 0;  ///< the same for twins
     };
     struct SparseColumn {
         std::vector<Index> rows;
-        Values values;
+        std::vector<double> values;
     };
 
     std::vector<double*> allocate(Index count);
     [[nodiscard]] Member standardise(Index column, double* values, const char* name) const;
     bool read_sparse(const Matrix& X, Arrival& arrival);
     void append(Arrival arrival, Penalty penalty);
+    [[nodiscard]] std::optional<Index> find_twin(const Arrival& arrival);
 
     bool center_;
     std::span<const std::int8_t> signs_;
@@ -95,6 +101,8 @@ private:
     std::vector<Index> sorted_, wanted_;
     std::deque<SparseColumn> sparse_storage_;
     std::vector<Arrival> arriving_;
+    std::optional<std::span<const double>> twin_factors_;
+    std::unordered_map<double, Index> positions_by_key_;
 };
 
 }  // namespace fractile::detail

@@ -10,8 +10,21 @@
 
 namespace fractile::detail {
 
+namespace {
+
+constexpr std::size_t kCacheLine = 64, kHugePage = std::size_t{2} << 20U;
+
+}  // namespace
+
+void advise_huge_pages([[maybe_unused]] void* block, [[maybe_unused]] std::size_t bytes) {
+#ifdef __linux__
+    if (bytes >= kHugePage && std::align(kHugePage, kHugePage, block, bytes) != nullptr) {
+        madvise(block, bytes / kHugePage * kHugePage, MADV_HUGEPAGE);
+    }
+#endif
+}
+
 std::shared_ptr<void> allocate(std::size_t bytes) {
-    constexpr std::size_t kCacheLine = 64, kHugePage = std::size_t{2} << 20U;
     const std::size_t alignment = bytes >= kHugePage ? kHugePage : kCacheLine;
     const std::size_t padded = (bytes + alignment - 1) / alignment * alignment;
     std::size_t space = padded + alignment;
@@ -21,9 +34,7 @@ std::shared_ptr<void> allocate(std::size_t bytes) {
     void* start = owner.get();
     if (start == nullptr) throw std::bad_alloc();
     std::align(alignment, padded, start, space);
-#ifdef __linux__
-    if (alignment == kHugePage) madvise(start, padded, MADV_HUGEPAGE);
-#endif
+    advise_huge_pages(start, padded);
     return {owner, start};
 }
 

@@ -14,6 +14,27 @@ namespace fractile::detail {
 /// the first write.
 std::shared_ptr<void> allocate(std::size_t bytes);
 
+/// Asks for huge pages for a block that has not been written yet, if it is large.
+void advise_huge_pages(void* block, std::size_t bytes);
+
+/// The same for a std::vector.
+template <class T>
+struct HugePageAllocator {
+    using value_type = T;
+
+    HugePageAllocator() = default;
+    template <class U>
+    explicit HugePageAllocator(const HugePageAllocator<U>& /*other*/) {}
+
+    T* allocate(std::size_t count) {
+        T* block = std::allocator<T>().allocate(count);
+        advise_huge_pages(block, count * sizeof(T));
+        return block;
+    }
+    void deallocate(T* block, std::size_t count) { std::allocator<T>().deallocate(block, count); }
+    bool operator==(const HugePageAllocator&) const = default;
+};
+
 template <class T>
 class Buffer {
 public:

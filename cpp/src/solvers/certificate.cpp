@@ -23,6 +23,7 @@ Certificate certify(const Subproblem& problem, const Solution& solution) {
     for (Index j = 0; j < problem.cols(); ++j) {
         const Penalty& h = problem.penalties[j];
         const double beta = solution.beta[j], z = solution.z[j];
+        if (beta == 0 && h.violation(z) < 0) continue;
         const double within = h.project(z), excess = z - within, ridge_slope = h.ridge * beta;
         sums.objective += h(beta);
         if (beta != 0) sums.gap += (h.slope(beta) - within) * beta;
@@ -42,6 +43,7 @@ Distance distance_to_optimum(const Subproblem& problem, const Solution& solution
     for (Index j = 0; j < problem.cols(); ++j) {
         const Penalty& h = problem.penalties[j];
         const double beta = solution.beta[j], z = solution.z[j];
+        if (beta == 0 && h.violation(z) < 0) continue;
         const double error = beta != 0 ? z - h.slope(beta) - h.ridge * beta : z - h.project(z);
         found.support += beta != 0 ? 1 : 0;
         found.violators += beta == 0 && (std::abs(error) > least || !h.has_kink()) ? 1 : 0;

@@ -11,7 +11,7 @@ inline double pass(double entries) { return 4 * entries; }
 
 /// Reading rows and sketches costs the same whatever the length of the columns.
 inline double pivot(double rows, double columns) {
-    return std::min(pass(rows * columns), columns * (1.6 * rows + 1200)) + 25 * rows + 5e3;
+    return std::min(pass(rows * columns), columns * (1.6 * rows + 1200)) + 50 * rows + 5e3;
 }
 
 /// About twice the model's columns are watched.

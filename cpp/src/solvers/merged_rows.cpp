@@ -83,6 +83,7 @@ RowSubset merge_rows(const Subproblem& problem, const Sides& sides,
         merged.problem.y[row] = total[cols] / weight + (side == 0 ? -kOutward : kOutward);
         merged.problem.w[row] = weight;
     }
+    merged.problem.merged_weight = problem.merged_weight + static_cast<double>(rows - length(kept));
     return merged;
 }
 

@@ -35,6 +35,7 @@ SolveStatus dispatch(Method method, const Subproblem& problem, SolverState& stat
         case Method::simplex:
             return state.simplex.solve(problem, solution, budget);
         case Method::row_screening:
+            if (!problem.is_linear()) leave_forbidden_sides(problem, state);
             return state.row_screening.solve(problem, solution, budget);
         case Method::newton:
             leave_forbidden_sides(problem, state);

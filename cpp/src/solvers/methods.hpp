@@ -14,7 +14,7 @@ enum class Start : std::uint8_t { none, near, optimal };
 enum class Method : std::uint8_t {
     // These end at the optimum, with exact zeros.
     simplex,        ///< linear programs
-    row_screening,  ///< linear programs with many rows to a column
+    row_screening,  ///< either of its neighbours, on a few of many rows
     newton,         ///< κ > 0, or a ridge
     // These only move the start.
     pdhg,

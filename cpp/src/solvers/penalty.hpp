@@ -48,8 +48,8 @@ struct Penalty {
     /// By how much z breaks the dual condition; negative if it has room.
     [[nodiscard]] double violation(double z) const { return std::max(z - above, below - z); }
     [[nodiscard]] bool is_near_violation(double z) const {
-        return z >= std::min(above, kNearViolation * above) ||
-               z <= std::max(below, kNearViolation * below);
+        return std::max(z - std::min(above, kNearViolation * above),
+                        std::max(below, kNearViolation * below) - z) >= 0;
     }
     /// The side to which a coefficient at zero would move.
     [[nodiscard]] double entering_side(double z) const { return z - above < below - z ? -1 : 1; }

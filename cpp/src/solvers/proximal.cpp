@@ -7,16 +7,18 @@
 namespace fractile::detail {
 namespace {
 
-// Each round narrows the loss by this factor. A few rounds reach the narrowest.
-constexpr double kShrink = 0.1;
-constexpr int kMostRounds = 40;
+// A κ of this share of the first width is solved for directly.
+constexpr double kDirect = 0.1;
+// Each round narrows the loss by this factor. A dozen rounds reach the narrowest.
+constexpr double kNarrowing = 0.25;
+constexpr int kMostRounds = 50;
 
 }  // namespace
 
 SolveStatus solve_proximal(Newton& newton, const Subproblem& problem, Solution& solution,
                            double first_width, Budget& budget) {
     const double kappa = problem.loss.kappa;
-    if (kappa >= std::max(kShrink * first_width, tolerance::kNarrowestWidth)) {
+    if (kappa >= std::max(kDirect * first_width, tolerance::kNarrowestWidth)) {
         return newton.solve(problem, solution, budget);
     }
     Subproblem smooth = problem;
@@ -37,7 +39,7 @@ SolveStatus solve_proximal(Newton& newton, const Subproblem& problem, Solution& 
         }
         if (extra * change <= tolerance::kRounding * solution.rounding_scale()) break;
         status = SolveStatus::stalled;
-        width *= kShrink;
+        width *= kNarrowing;
     }
     update_residual(problem, solution);
     return status;

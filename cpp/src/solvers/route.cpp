@@ -60,10 +60,11 @@ bool should_start_from_check_loss(const Subproblem& problem, const SolverState& 
 }
 
 Method exact_method(const Subproblem& problem, const SolverState& state) {
-    if (!problem.is_linear()) return Method::newton;
-    if (problem.rows() < kLeastRowsToScreen) return Method::simplex;
+    const Method direct = problem.is_linear() ? Method::simplex : Method::newton;
+    if (problem.rows() < kLeastRowsToScreen) return direct;
     const Forecast cost(problem, state);
-    return cost.row_screening < cost.simplex ? Method::row_screening : Method::simplex;
+    return cost.row_screening < std::min(cost.simplex, cost.newton) ? Method::row_screening
+                                                                    : direct;
 }
 
 }  // namespace fractile::detail

@@ -1,7 +1,7 @@
-// The check loss on tall data (after Portnoy and Koenker, 1997): from a fit that is near the
+// Tall data with few inliers (after Portnoy and Koenker, 1997): from a fit that is near the
 // optimum, merge the rows whose sign is sure into two, solve the small problem that remains, and
-// verify every sign. Smoothing gives the near fit, and the small problem is solved in the same way
-// until the simplex method can afford it.
+// verify every sign. Smoothing gives the near fit, or PDHG for a large model, and the small problem
+// is solved in the same way until the simplex method, or Newton's, can afford it.
 #pragma once
 
 #include "solvers/subproblem.hpp"

@@ -53,12 +53,12 @@ void Simplex::place(const Subproblem& problem, Index row, double side) {
 
 void Simplex::start_from(const Subproblem& problem, Solution& solution) {
     const Index rows = problem.rows();
-    tableau_.reset(rows);
+    const std::vector<Index> support = solution.support();
+    tableau_.reset(rows, std::min(problem.cols(), 2 * length(support)));
     value_ = solution.residual;
     side_.resize(rows);
     jump_.resize(rows);
     for (Index i = 0; i < rows; ++i) place(problem, i, 0);
-    const std::vector<Index> support = solution.support();
 
     // Each coefficient goes downhill until a row stops it, or it reaches zero.
     for (Index c = 0; c < length(support); ++c) {
@@ -137,35 +137,33 @@ Simplex::Marks Simplex::basic_coefficients(const Subproblem& problem) const {
 /// Every column costs time in every pivot, so the tableau keeps only those about to enter.
 void Simplex::choose_columns(const Subproblem& problem, const Solution& solution) {
     const Marks is_basic = basic_coefficients(problem);
-    std::vector<Index> near(problem.cols());
-    const auto violation = [&](Index j) { return problem.penalties[j].violation(solution.z[j]); };
+    const double level = price_tolerance(problem);
+    // A level column is a twin of one in the basis, as a rule.
+    std::vector<std::pair<double, Index>> ranked(problem.cols());  // by their room, least first
     Index size = 0, count = 0;
     for (Index j = 0; j < problem.cols(); ++j) {
         size += is_basic[j];
         const Penalty& penalty = problem.penalties[j];
-        const bool is_near = penalty.is_near_violation(solution.z[j]) &&
-                             (penalty.has_kink() || violation(j) > price_tolerance(problem));
-        near[count] = j;
-        count += is_near ? 1 - is_basic[j] : 0;
+        const double violation = penalty.violation(solution.z[j]);
+        ranked[count] = {-violation, j};
+        count += static_cast<int>(is_basic[j] == 0) &
+                 static_cast<int>(std::abs(violation) > level) &
+                 static_cast<int>(penalty.is_near_violation(solution.z[j]));
     }
-    near.resize(count);
-    // Twins have the same z, and one of them is enough. So is one that is in the basis.
-    const auto is_level = [&](Index j) {
-        return std::abs(violation(j)) <= price_tolerance(problem);
-    };
-    std::erase_if(near, is_level);
-    const auto is_worse = [&](Index a, Index b) {
-        return violation(a) != violation(b) ? violation(a) > violation(b) : a < b;
-    };
     const auto room = static_cast<Index>(kSpareColumns + kSpareShare * static_cast<double>(size));
-    if (length(near) > 3 * room) {
-        std::nth_element(near.begin(), near.begin() + 3 * room, near.end(), is_worse);
-        near.resize(3 * room);
+    std::vector<Index> near;
+    near.reserve(room + 1);
+    for (auto first = ranked.begin(), end = first + count; first != end && length(near) < room;) {
+        const auto last = first + std::min<Index>(end - first, room);
+        std::nth_element(first, last, end);
+        std::sort(first, last);
+        for (; first != last && length(near) < room; ++first) {
+            // Twins have the same z, and one of them is enough.
+            if (near.empty() || !are_twins(problem, solution, near.back(), first->second)) {
+                near.push_back(first->second);
+            }
+        }
     }
-    std::sort(near.begin(), near.end(), is_worse);
-    const auto same = [&](Index a, Index b) { return are_twins(problem, solution, a, b); };
-    near.erase(std::unique(near.begin(), near.end(), same), near.end());
-    near.resize(std::min(length(near), room));
     Marks wanted(problem.cols());
     // Without the intercept at hand, centred columns would imitate it by their rounding errors.
     if (is_basic[0] == 0 && !problem.penalties[0].has_kink() &&

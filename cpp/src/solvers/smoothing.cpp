@@ -22,6 +22,10 @@ constexpr double kBandPerDoubt = 4;
 // The Hessian is kept, with BFGS updates, until the band should shrink below this share, or a
 // line search is this far from the Newton step.
 constexpr double kShrunk = 0.6, kMisfit = 2;
+// A Hessian that cost more than this many steps is rescaled for a new band, and kept through a run
+// of this many misfits.
+constexpr double kCostlyHessian = 2;
+constexpr int kMostMisfits = 4;
 // A line search ends when the slope has shrunk by this much.
 constexpr double kRoughlyFlat = 0.1;
 // Columns are watched if their z would come near a violation by growing this much.
@@ -55,7 +59,6 @@ public:
     double run(double doubt, Budget& budget) {
         const double step_cost = 3 * cost::pass(stored_entries(problem_.columns));
         const double rows = problem_.total_weight();
-        double taken = 0;
         for (int step = 0; step < kMostSmoothingSteps; ++step) {
             checkpoint();
             if (!budget.spend(&Work::newton_steps, step_cost)) break;
@@ -64,17 +67,9 @@ public:
             const double wanted = std::max(narrowest, std::min(kBandPerDoubt * doubt, rows / 2));
             const double width = 2 * band_edge(solution_.residual, reach_, wanted);
             if (!(width > 0)) break;
-            const bool fits = width > kShrunk * width_ && taken > 1 / kMisfit && taken < kMisfit;
-            if (!fits) width_ = width;
-            const double band = std::min(rows, wanted * width_ / width);
-
-            set_scores();
-            if (watch_columns(!fits)) {
-                budget.cost += set_hessian(band);
-            } else {
-                update_hessian();
-            }
-            taken = take_step();
+            const double band = set_model(width, wanted, step_cost, budget);
+            const double taken = take_step();
+            misfits_ = taken > 1 / kMisfit && taken < kMisfit ? 0 : misfits_ + 1;
 
             // In rows; a step that was cut short counts in full, as its way is still to go.
             const double moved = std::sqrt(step_.dot(hessian_ * step_) * band / width_) /
@@ -91,6 +86,35 @@ public:
     }
 
 private:
+    /// Sets z and the Hessian for about this width, which holds `wanted` rows. Returns how many the
+    /// width that it took holds.
+    double set_model(double width, double wanted, double step_cost, Budget& budget) {
+        const bool keeps_width = misfits_ == 0 && width > kShrunk * width_ && width_ > 0;
+        bool keeps_hessian =
+            keeps_width || (hessian_cost_ > kCostlyHessian * step_cost && misfits_ < kMostMisfits);
+        if (keeps_hessian) {
+            set_scores();
+            keeps_hessian = !misses_a_column();
+        }
+        if (keeps_hessian) update_hessian();
+        if (!keeps_width) {
+            width_ = width;
+            set_scores();
+            keeps_hessian = keeps_hessian && !misses_a_column();
+        }
+        const double band = std::min(problem_.total_weight(), wanted * width_ / width);
+        if (!keeps_hessian) {
+            watch_columns();
+            hessian_cost_ = set_hessian(band);
+            budget.cost += hessian_cost_;
+            density_ = band / width_;
+            misfits_ = 0;
+        } else if (!keeps_width) {
+            hessian_ *= band / width_ / std::exchange(density_, band / width_);
+        }
+        return band;
+    }
+
     template <class Body>
     void for_each_row(const Body& body) const {
         parallel_shares(rows_, 64, 2 * problem_.total_weight(), [&](Index first, Index last) {
@@ -112,14 +136,18 @@ private:
         correlate_columns(problem_.columns, g, z_.data());
     }
 
-    /// Chooses the columns that may move, if it must. Returns whether it did.
-    bool watch_columns(bool must) {
+    [[nodiscard]] bool misses_a_column() const {
         const double negligible = std::sqrt(problem_.total_weight()) / 50;
-        for (Index j = 0; j < problem_.cols() && !must; ++j) {
-            must = problem_.penalties[j].violation(z_[j]) > negligible &&
-                   !std::binary_search(watched_.begin(), watched_.end(), j);
+        for (Index j = 0; j < problem_.cols(); ++j) {
+            if (problem_.penalties[j].violation(z_[j]) > negligible &&
+                !std::binary_search(watched_.begin(), watched_.end(), j))
+                return true;
         }
-        if (!must) return false;
+        return false;
+    }
+
+    /// Chooses the columns that may move.
+    void watch_columns() {
         watched_.clear();
         columns_.clear();
         penalties_.clear();
@@ -130,7 +158,6 @@ private:
             columns_.push_back(problem_.columns[j]);
             penalties_.push_back(h);
         }
-        return true;
     }
 
     /// From a sample of the band that costs a few passes, drawn by leverage. Returns its cost.
@@ -234,6 +261,8 @@ private:
     ColumnList columns_;
     std::vector<Penalty> penalties_;
     Eigen::MatrixXd hessian_;
+    double hessian_cost_ = 0, density_ = 0;  ///< the rows for each unit of width that it assumes
+    int misfits_ = 0;  ///< line searches in a row that were far from the Newton step
     Vector step_, last_z_;
 };
 

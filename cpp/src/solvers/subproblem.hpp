@@ -16,7 +16,7 @@ struct Loss {
     [[nodiscard]] bool is_inlier(double u) const { return (u - (tau - 1)) * (tau - u) > 0; }
     /// The u that attains ρ(r) = sup { u·r − κu²/2 }.
     [[nodiscard]] double maximiser(double r) const {
-        return kappa > 0 ? clip(r / kappa) : tau - static_cast<double>(r < 0);
+        return kappa > 0 ? clip(r / kappa) : tau - (r < 0 ? 1.0 : 0.0);
     }
     [[nodiscard]] double operator()(double r) const {
         const double u = maximiser(r);
@@ -31,14 +31,17 @@ struct Subproblem {
     Loss loss{};
     ColumnList columns;  ///< between solves, columns may be appended
     std::vector<Penalty> penalties;
+    /// Of all the rows that were merged to make this problem, and its last two (merged_rows.hpp).
+    double merged_weight = 0;
 
     [[nodiscard]] Index rows() const { return length(y); }
     [[nodiscard]] Index cols() const { return length(columns); }
     /// The rows, as weights have mean 1. Merged rows count once each, so that tolerances and sizes
     /// follow the rows that are held.
     [[nodiscard]] double total_weight() const { return static_cast<double>(rows()); }
+    [[nodiscard]] Index merged_rows() const { return merged_weight > 0 ? 2 : 0; }
     /// No |zⱼ| reaches this, as columns have unit spread and weights have mean 1.
-    [[nodiscard]] double score_bound() const { return 4 * total_weight(); }
+    [[nodiscard]] double score_bound() const { return 4 * (total_weight() + merged_weight); }
     [[nodiscard]] bool has_ridge() const;
     /// Whether it is a linear program: the check loss, and no ridge.
     [[nodiscard]] bool is_linear() const;

@@ -18,7 +18,7 @@ constexpr double kDelayedWorkPerColumn = 250;
 
 }  // namespace
 
-void Tableau::reset(Index rows) {
+void Tableau::reset(Index rows, Index columns) {
     rows_ = rows;
     stride_ = padded_stride(rows);
     basic.resize(rows);
@@ -27,6 +27,8 @@ void Tableau::reset(Index rows) {
     prices.clear();
     squared_norms.clear();
     slopes.assign(stride_, 0.0);
+    require_memory(8.0 * static_cast<double>(columns * stride_), "the simplex tableau");
+    entries_.reserve(columns * stride_);
     pivots_.reserve(stride_);
     delayed_ = 0;
     pricing_ = Pricing::stale;

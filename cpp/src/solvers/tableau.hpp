@@ -20,8 +20,8 @@ namespace fractile::detail {
 
 class Tableau {
 public:
-    /// The basis of all residuals, with no columns.
-    void reset(Index rows);
+    /// The basis of all residuals, with no columns, and room for this many.
+    void reset(Index rows, Index columns);
 
     [[nodiscard]] Index rows() const { return rows_; }
     [[nodiscard]] Index cols() const { return length(nonbasic); }
