@@ -60,6 +60,8 @@ void report_rows(const WorkingSet& set, const Solution& solution, double interce
     const Loss loss = set.problem.loss;
     const double low = loss.kappa * (loss.tau - 1) - zero, high = loss.kappa * loss.tau + zero;
     const Index rows = length(solution.u);
+    fit.dual.reserve(set.response.weights.rows);
+    advise_huge_pages(fit.dual.data(), fit.dual.capacity() * sizeof(double));
     fit.dual.assign(solution.u.begin(), solution.u.end());
     fit.outliers.resize(rows);
     const double* r = solution.residual.data();

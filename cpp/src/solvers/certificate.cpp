@@ -12,11 +12,12 @@ namespace fractile::detail {
 Certificate certify(const Subproblem& problem, const Solution& solution) {
     const Loss loss = problem.loss;
     Certificate sums;
-    for (Index i = 0; i < problem.rows(); ++i) {
-        const double r = solution.residual[i], u = solution.u[i], best = loss.maximiser(r);
-        sums.objective += problem.w[i] * best * (r - loss.kappa * best / 2);
-        sums.gap += problem.w[i] * std::abs((best - u) * (r - loss.kappa * (best + u) / 2));
-    }
+    const double *w = problem.w.data(), *r = solution.residual.data(), *u = solution.u.data();
+    sums.objective = sum_over(problem.rows(), [=](Index i) { return w[i] * loss(r[i]); });
+    sums.gap = sum_over(problem.rows(), [=](Index i) {
+        const double best = loss.maximiser(r[i]);
+        return w[i] * std::abs((best - u[i]) * (r[i] - loss.kappa * (best + u[i]) / 2));
+    });
     const double rows = problem.total_weight();
     sums.loss = sums.objective;
     const double rounding = tolerance::kScoreRounding * rows * loss.dual_scale();

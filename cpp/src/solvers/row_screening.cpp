@@ -27,6 +27,9 @@ constexpr double kKeptPerDoubt = 7, kKeptPerColumn = 1.5, kLeastKept = 60;
 // As shares of the rows: keeping the first costs less than a second look at all of them; past the
 // second, smoothing costs less than keeping; and past the third, merging saves too little.
 constexpr double kCheapToKeep = 0.03, kWorthSmoothing = 0.17, kMostKept = 0.65;
+// A subsample's fit is used as it is if this share of the rows covers its doubt, with this margin
+// for reaches that smoothing has not adapted.
+constexpr double kKeptAfterSubsample = 0.1, kSubsampleMargin = 1.4;
 // Smoothing needs this many rows for each column, and must cut the doubt by this factor.
 constexpr double kRowsToSmooth = 3.5, kLeastGain = 1.2;
 // Where smoothing can do no more, PDHG costs less than pivots for a model of this size, with this
@@ -73,7 +76,8 @@ public:
         const bool too_many = rows_to_keep(size, doubt) > kWorthSmoothing * problem_.total_weight();
         if (too_many && doubt > kLeastGain * doubt_after_smoothing(problem_, size) &&
             problem_.total_weight() > kRowsToSmooth * static_cast<double>(size)) {
-            doubt = approach(doubt, size);
+            doubt = approach(doubt, size,
+                             kKeptAfterSubsample * problem_.total_weight() / kKeptPerDoubt);
             size = solution_.nonzeros();
         }
         if (size >= kLeastForPdhg && doubt > kDoubtForPdhg * static_cast<double>(size) &&
@@ -113,8 +117,9 @@ public:
     }
 
 private:
-    /// Smooths, on a subsample first while that is accurate enough to help. Returns the doubt.
-    double approach(double doubt, Index size) {
+    /// Smooths, on a subsample first while that is accurate enough to help, and on that alone if it
+    /// leaves a doubt of at most `enough`. Returns the doubt.
+    double approach(double doubt, Index size, double enough) {
         const double tau = problem_.loss.tau, n = problem_.total_weight();
         const double sampling =
             std::sqrt(kThinning * n * static_cast<double>(size) * tau * (1 - tau));
@@ -128,9 +133,10 @@ private:
             for (Penalty& h : sample.problem.penalties) h = h.scaled(1.0 / kThinning);
             Solution fit{solution_.beta, {}, gathered(solution_.residual, rows, 0), {}};
             Values reach = gathered(reach_, rows, 0);
-            Level(sample.problem, reach, fit, budget_).approach(doubt / kThinning, size);
+            Level(sample.problem, reach, fit, budget_).approach(doubt / kThinning, size, 0);
             solution_.beta = std::move(fit.beta);
             update_residual(problem_, solution_);
+            if (kSubsampleMargin * sampling <= enough) return kSubsampleMargin * sampling;
             doubt = sampling;
         }
         return smooth(problem_, reach_, doubt, solution_, budget_);
