@@ -96,6 +96,9 @@ def main() -> None:
     figures = {"seconds": time, "memory": memory}
     if name == "fractile":
         figures["model"] = f"{np.count_nonzero(fits[-1, 1:])} nonzeros"
+        if work := getattr(result, "work", None) or getattr(result, "work_", None):
+            per_column = 16 * X.nnz / X.shape[1] if sp.issparse(X) else 8 * len(y)
+            figures["fetched"] = work["columns_fetched"] * per_column
         if job.endswith("cv"):
             figures["model"] += f", α = {result.alpha_:.5g}"
     print(json.dumps(figures))

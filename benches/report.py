@@ -89,10 +89,10 @@ def _excess(run: Run) -> str:
 
 def tables(results: dict[str, Any]) -> str:
     keys = ["workload", "job", "name", "setting", "threads", "kappa"]
-    rows = [[*keys, "time", "added MB", "excess", "last model"]]
+    rows = [[*keys, "time", "added MB", "fetched MB", "excess", "last model"]]
     for run in results["runs"]:
-        memory = f"{run['memory'] / 1e6:.0f}" if "memory" in run else ""
-        figures = [_time(run), memory, _excess(run), run.get("model", "")]
+        sizes = [f"{run[key] / 1e6:.3g}" if key in run else "" for key in ("memory", "fetched")]
+        figures = [_time(run), *sizes, _excess(run), run.get("model", "")]
         rows.append([*(str(run[key]) for key in keys), *figures])
     skipped = ", ".join(results["skipped"]) or "nothing"
     heading = f"{results['hardware']}. R's BLAS: {results['blas']}. Skipped: {skipped}."

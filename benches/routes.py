@@ -132,6 +132,7 @@ def main() -> None:
         f"forced one on {np.mean(ratios <= 1.5):.0%}, and within 3 times on "
         f"{np.mean(ratios <= 3):.0%}; the worst ratio is {ratios.max():.2f}.\n"
         f"Fastest of the forced routes: {wins}.\n"
+        f"Its own mix of methods is 1.5 times faster than both on {np.sum(ratios < 1 / 1.5)}.\n"
         f"Uncertified, cut off or in disagreement: {failed or 'none'}."
     )
     sys.exit(bool(failed))

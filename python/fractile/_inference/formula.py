@@ -112,8 +112,9 @@ def quantreg(
     model.set_params(n_threads=n_threads, penalty_factor=None if names else [np.inf])
     training = Training(model.fit(X, y, weights), X, names or None)
     result = infer_from(training, sample, columns, request)
-    dropped = f"; {len(frame) - len(rows)} rows dropped for missing values"
-    result.notes.insert(0, f"Formula: {formula}{dropped if len(rows) < len(frame) else ''}")
+    lost = len(frame) - len(rows)
+    dropped = f"; {lost} {'row' if lost == 1 else 'rows'} dropped for missing values"
+    result.notes.insert(0, f"Formula: {formula}{dropped if lost else ''}")
     return FormulaInference(
         **vars(result),
         model=model,

@@ -56,7 +56,9 @@ def read_samples(path: Path) -> People:
     top = next((k for k, (_, fields) in enumerate(rows) if fields[0][0] != "#"), len(rows))
     named = [fields for _, fields in rows[:top] if fields[0].upper() in ("#FID", "#IID")]
     top += top < len(rows) and not named and _is_header(rows[top : top + 2])
-    notes, rows = [f"skipped the header, to line {rows[top - 1][0]}"] if top else [], rows[top:]
+    unusual = top > 0 and not (named and ".psam" in path.suffixes)
+    notes = [f"skipped the header, to line {rows[top - 1][0]}"] if unusual else []
+    rows = rows[top:]
     if not rows:
         raise ValueError(f"{path} has no samples")
     place = 0 if named and named[-1][0].upper() == "#IID" else 1
