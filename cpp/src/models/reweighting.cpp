@@ -6,6 +6,7 @@
 #include "models/elastic_net.hpp"
 #include "models/normal.hpp"
 #include "models/report.hpp"
+#include "runtime/parallel.hpp"
 #include "solvers/exact_solver.hpp"
 #include "solvers/tolerances.hpp"
 
@@ -102,7 +103,7 @@ public:
             for (; !waiting.empty() && length(lanes_) < kLanes; waiting.pop_back())
                 co_await open_lane(waiting.back());
             if (lanes_.empty()) break;
-            for (Lane& lane : lanes_) solve_and_ask(lane);
+            solve_and_ask();
             const std::vector<Candidates> answers = co_await passes_.scan();
             std::vector<Index> wanted;
             auto lane = lanes_.begin();
@@ -119,11 +120,19 @@ public:
 private:
     /// The rounds of one penalty.
     struct Lane {
+        Lane(Index place, double penalty, const LassoOptions& options, const Journal& parent)
+            : step(place),
+              alpha(penalty),
+              solver(options.solver),
+              journal(parent.branch()),
+              budget(options.max_iter, journal) {}
+
         Index step;
         double alpha;
         ExactSolver solver;
+        Journal journal;  ///< its own, as lanes run on several threads
         Budget budget;
-        Values weights{};  ///< by position in the set; 1 past the end
+        Values weights;  ///< by position in the set; 1 past the end
         /// It never falls, so each round lowers one objective, and the rounds cannot cycle.
         double curvature = 0;
         Index rounds = 0;
@@ -137,37 +146,49 @@ private:
         if (fit.support.empty() || alpha < tolerance::kSlightAlpha || fit.status != Status::optimal)
             co_return;
         co_await passes_.fetch(set_, fit.support);
-        Budget budget(options_.max_iter, passes_.journal);
+        Lane& lane = lanes_.emplace_back(step, alpha, options_, passes_.journal);
         set_penalties(set_, options_, alpha);
-        lasso_.solve(set_.problem, budget);
-        budget.spent += fit.iterations;
-        Lane lane{step, alpha, lasso_, budget};
-        if (reweight(lane)) lanes_.push_back(std::move(lane));
+        lasso_.solve(set_.problem, lane.budget);
+        passes_.journal.take(lane.journal);
+        lane.solver = lasso_;
+        lane.budget.spent += fit.iterations;
+        if (!reweight(lane)) lanes_.pop_back();
     }
 
-    void apply_weights(const Lane& lane) {
-        set_penalties(set_, options_, lane.alpha);
-        for (Index k = 0; k < length(lane.weights); ++k) {
-            if (lane.weights[k] == 1) continue;
+    /// `problem` is the set's, or a copy. Its intercept and covariates stay as they are.
+    void apply_weights(const Lane& lane, Subproblem& problem) const {
+        for (Index k = 0; k < problem.cols(); ++k) {
             const WorkingSet::Member& member = set_.members[k];
-            set_.problem.penalties[k] = column_penalty(set_, options_, lane.alpha * lane.weights[k],
-                                                       member.column, member.spread);
+            if (member.column < 0) continue;
+            const double weight = k < length(lane.weights) ? lane.weights[k] : 1.0;
+            problem.penalties[k] =
+                column_penalty(set_, options_, lane.alpha * weight, member.column, member.spread);
         }
     }
 
-    /// Every column outside the set has weight 1, so the scan is the lasso's.
-    void solve_and_ask(Lane& lane) {
-        apply_weights(lane);
-        lane.status = lane.solver.solve(set_.problem, lane.budget);
-        passes_.ask(set_, lane.solver.solution().u, kNearViolation * lane.alpha, kFetchPerLane,
-                    set_.columns());
+    /// Every column outside the set has weight 1, so the scans are the lasso's.
+    void solve_and_ask() {
+        std::vector<Lane*> lanes;
+        for (Lane& lane : lanes_) lanes.push_back(&lane);
+        const double work =
+            static_cast<double>(length(lanes)) * stored_entries(set_.problem.columns);
+        parallel_for(length(lanes), work, [&](Index k, int) {
+            Subproblem weighted = set_.problem;
+            apply_weights(*lanes[k], weighted);
+            lanes[k]->status = lanes[k]->solver.solve(weighted, lanes[k]->budget);
+        });
+        for (Lane& lane : lanes_) {
+            passes_.journal.take(lane.journal);
+            passes_.ask(set_, lane.solver.solution().u, kNearViolation * lane.alpha, kFetchPerLane,
+                        set_.columns());
+        }
     }
 
     /// Each round is solved on all of X before the next, so that the result depends neither on the
     /// working set nor on the other penalties of a path.
     bool goes_on(Lane& lane, bool violated) {
         if (lane.budget.left > 0 && (violated || reweight(lane))) return true;
-        apply_weights(lane);
+        apply_weights(lane, set_.problem);
         Fit& fit = path_.fits[lane.step] =
             report(set_, lane.solver.solution(), lane.status, lane.budget.spent, options_);
         if (violated) withdraw_certificate(fit);

@@ -17,6 +17,12 @@ void Journal::note(int level, const char* format, ...) {
     lines.append(line.data()).push_back('\n');
 }
 
+void Journal::take(Journal& other) {
+    for (const WorkCount& entry : work_counts) work.*entry.count += other.work.*entry.count;
+    lines += other.lines;
+    other = other.branch();
+}
+
 void Journal::flush(const Options& options) {
     if (options.work != nullptr) {
         for (const WorkCount& entry : work_counts) options.work->*entry.count += work.*entry.count;

@@ -18,6 +18,10 @@ namespace fractile::detail {
 struct Journal {
     /// Adds a line, formatted as by printf, if `verbose` is at least `level`.
     [[gnu::format(FRACTILE_PRINTF, 3, 4)]] void note(int level, const char* format, ...);
+    /// An empty journal for the same problem, for another thread to write to.
+    [[nodiscard]] Journal branch() const { return {verbose, problem, {}, {}}; }
+    /// Moves a branch's counts and lines here.
+    void take(Journal& other);
     /// Hands the counts and the lines so far to the caller, on the calling thread.
     void flush(const Options& options);
 
