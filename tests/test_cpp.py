@@ -20,7 +20,8 @@ def run(*command):
 def test_the_cpp_tests_pass():
     build = ROOT / "build" / "cpp-tests"
     options = shlex.split(os.environ.get("FRACTILE_CMAKE_ARGS", ""))
-    python = f"-DPython_EXECUTABLE={sys.executable}"
-    run("cmake", "-S", ROOT, "-B", build, "-GNinja", "-DFRACTILE_TESTS=ON", python, *options)
+    # The other tests run the fully optimised core, which takes twice as long to compile.
+    defaults = [f"-DPython_EXECUTABLE={sys.executable}", "-DCMAKE_CXX_FLAGS_RELEASE=-O1"]
+    run("cmake", "-S", ROOT, "-B", build, "-GNinja", "-DFRACTILE_TESTS=ON", *defaults, *options)
     run("cmake", "--build", build)
     assert "100% tests passed" in run("ctest", "--test-dir", build, "--output-on-failure")

@@ -127,13 +127,8 @@ def test_random_functions_with_dense_m_and_general_c(seeds):
 
 def test_large_sparse_blocks():
     B, b, C, c, M = zip(*map(random_plq, range(25)), strict=True)
-    data = (
-        sp.block_diag(B),
-        np.concatenate(b),
-        sp.block_diag(C),
-        np.concatenate(c),
-        sp.block_diag(M),
-    )
+    B, C, M = (sp.block_diag([sp.coo_array(block) for block in blocks]) for blocks in (B, C, M))
+    data = B, np.concatenate(b), C, np.concatenate(c), M
     assert_minimum(plq.solve(plq.PLQ(*data)), clarabel_minimum(*data))
 
 

@@ -92,7 +92,8 @@ fit()
 print(len(os.listdir("/proc/self/task")) - before)
 """
     assert run(code, OMP_NUM_THREADS="1") == ["0"]
-    assert run(code, ["taskset", "-c", str(min(os.sched_getaffinity(0)))]) == ["0"]
+    pin = "import os, sys; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); "
+    assert run(code, [sys.executable, "-c", pin + "os.execv(sys.argv[1], sys.argv[1:])"]) == ["0"]
     assert run(code) == [str(_core.default_threads() - 1)]
     with threadpoolctl.threadpool_limits(1):
         assert _core.default_threads() == 1
