@@ -23,8 +23,8 @@ SOURCE = workloads.DATA / "geuvadis_chr22"
 
 def extend(folder: Path) -> Path:
     real, bed = SOURCE / "geuvadis_chr22.bed", folder / "extended.bed"
-    samples, count = plink.checked_shape(real)
-    more = linked_genotypes(len(samples), VARIANTS - count, np.random.default_rng(0))
+    people, count = plink.checked_shape(real)
+    more = linked_genotypes(len(people.ids), VARIANTS - count, np.random.default_rng(0))
     bed.write_bytes(real.read_bytes() + plink.pack(more))
     bed.with_suffix(".fam").write_text(real.with_suffix(".fam").read_text())
     lines = "".join(f"21\tsim{j}\t0\t{100 * (j + 1)}\tA\tG\n" for j in range(len(more)))
