@@ -71,13 +71,14 @@ def clang(openmp: bool) -> None:
 
 def mingw() -> None:
     require("x86_64-w64-mingw32-g++-posix", "wine")
-    WORK.mkdir(parents=True, exist_ok=True)
     # OpenMP's runtime is a DLL even in a static build, and needs the DLLs for threads and GCC.
     asks = (f"-print-file-name={name}" for name in ("libgomp-1.dll", "libwinpthread-1.dll"))
     dlls = (subprocess.check_output(["x86_64-w64-mingw32-g++-posix", a], text=True) for a in asks)
     folders = ";".join(str(Path(dll.strip()).resolve().parent) for dll in dlls)
-    os.environ.update(WINEPREFIX=str(WORK / "wine"), WINEDEBUG="-all", WINEPATH=folders)
-    cpp_tests("mingw", "-O0", "--toolchain", str(ROOT / "cmake/mingw-w64.cmake"))
+    # Wine's folder links to the root of the disk, so in the checkout it would stall an sdist.
+    with TemporaryDirectory(ignore_cleanup_errors=True) as prefix:
+        os.environ.update(WINEPREFIX=prefix, WINEDEBUG="-all", WINEPATH=folders)
+        cpp_tests("mingw", "-O0", "--toolchain", str(ROOT / "cmake/mingw-w64.cmake"))
 
 
 def aarch64() -> None:
