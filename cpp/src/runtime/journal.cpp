@@ -5,6 +5,13 @@
 #include <cstdio>
 
 namespace fractile::detail {
+namespace {
+
+void add_counts(const Work& from, Work& to) {
+    for (const WorkCount& entry : work_counts) to.*entry.count += from.*entry.count;
+}
+
+}  // namespace
 
 void Journal::note(int level, const char* format, ...) {
     if (verbose < level) return;
@@ -18,15 +25,13 @@ void Journal::note(int level, const char* format, ...) {
 }
 
 void Journal::take(Journal& other) {
-    for (const WorkCount& entry : work_counts) work.*entry.count += other.work.*entry.count;
+    add_counts(other.work, work);
     lines += other.lines;
     other = other.branch();
 }
 
 void Journal::flush(const Options& options) {
-    if (options.work != nullptr) {
-        for (const WorkCount& entry : work_counts) options.work->*entry.count += work.*entry.count;
-    }
+    if (options.work != nullptr) add_counts(work, *options.work);
     work = {};
     if (lines.empty()) return;
     if (options.log) {

@@ -64,11 +64,13 @@ public:
     /// Takes `steps` steps from the solution that it has watched.
     Point run(const Solution& from, Index steps) {
         const Point anchor{from.beta, watched_part(from.u)};
-        fixed_z_ = from.z;
-        sweep(anchor.u, [&](Index j, double z) {
-            fixed_z_[j] = length(rows_) < problem_.rows() ? from.z[j] - z : 0.0;
-            return 0.0;
-        });
+        fixed_z_.assign(problem_.cols(), 0.0);
+        if (length(rows_) < problem_.rows()) {
+            sweep(anchor.u, [&](Index j, double z) {
+                fixed_z_[j] = from.z[j] - z;
+                return 0.0;
+            });
+        }
         Point at = anchor, next = anchor;
         for (Index k = 1; k <= steps; ++k) {
             checkpoint();

@@ -109,7 +109,7 @@ public:
             } else {
                 size = solution_.nonzeros();
                 doubt = std::sqrt(wrong * static_cast<double>(size)) / 2;
-                for (Index k = 0; k < length(kept_); ++k) solution_.u[kept_[k]] = small.u[k];
+                take_kept_duals(small);
                 keep_nearest(std::min(count, rows_to_keep(size, doubt)));
             }
         }
@@ -228,12 +228,16 @@ private:
         return wrong;
     }
 
+    void take_kept_duals(const Solution& small) {
+        for (Index k = 0; k < length(kept_); ++k) solution_.u[kept_[k]] = small.u[k];
+    }
+
     /// With every sign right, the merged rows' u is that of their parts, and z is the same sum.
     SolveStatus accept(const Solution& small) {
         const double tau = problem_.loss.tau;
         solution_.u.resize(problem_.rows());
         for (Index i = 0; i < problem_.rows(); ++i) solution_.u[i] = tau - (sides_[i] < 0 ? 1 : 0);
-        for (Index k = 0; k < length(kept_); ++k) solution_.u[kept_[k]] = small.u[k];
+        take_kept_duals(small);
         solution_.z = small.z;
         return SolveStatus::solved;
     }

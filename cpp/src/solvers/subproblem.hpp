@@ -31,7 +31,7 @@ struct Subproblem {
     Loss loss{};
     ColumnList columns;  ///< between solves, columns may be appended
     std::vector<Penalty> penalties;
-    /// Of all the rows that were merged to make this problem, and its last two (merged_rows.hpp).
+    /// How many rows were merged away (merged_rows.hpp). If any, the last two stand for them.
     double merged_weight = 0;
 
     [[nodiscard]] Index rows() const { return length(y); }
